@@ -1,0 +1,52 @@
+"""Age-of-Information scheduling as a Gymnasium environment whose right answers are known."""
+
+import importlib as _importlib
+import typing as _typing
+
+from aoi_gym._model.network import Network, RandomNetworks
+from aoi_gym._registration import register as _register
+
+if _typing.TYPE_CHECKING:
+    from aoi_gym import theory
+    from aoi_gym._evaluation.comparison import Comparison, compare
+    from aoi_gym._evaluation.evaluation import Evaluation, evaluate
+    from aoi_gym._model.observation import unpack
+    from aoi_gym._policy import Wrapped
+
+__version__ = "0.1.0"
+__all__ = [
+    "Comparison",
+    "Evaluation",
+    "Network",
+    "RandomNetworks",
+    "Wrapped",
+    "compare",
+    "evaluate",
+    "theory",
+    "unpack",
+]
+
+# Loaded on first use, so that `aoi-gym --help` does not wait for numba.
+_LAZY = {
+    "Comparison": "_evaluation.comparison",
+    "Evaluation": "_evaluation.evaluation",
+    "Wrapped": "_policy",
+    "compare": "_evaluation.comparison",
+    "evaluate": "_evaluation.evaluation",
+    "unpack": "_model.observation",
+}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in _LAZY:
+        return getattr(_importlib.import_module(f"aoi_gym.{_LAZY[name]}"), name)
+    if name in ("agents", "baselines", "envs", "theory"):
+        return _importlib.import_module(f"aoi_gym.{name}")
+    raise AttributeError(f"module 'aoi_gym' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+_register()

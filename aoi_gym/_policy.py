@@ -1,0 +1,138 @@
+"""What counts as a policy, and one way to call all of them."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from aoi_gym._model import checks
+from aoi_gym._model.network import AnyNetwork
+from aoi_gym._model.observation import columns, observation_size
+
+
+class Predictor(Protocol):
+    """Stable-Baselines3's interface, for one observation or a batch."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, Any]: ...
+
+
+@dataclass(frozen=True)
+class Wrapped:
+    """A policy that was trained behind Gymnasium wrappers, and must be run behind them.
+
+    Its cost is read from the unwrapped environment, so a wrapper's reward does not affect it.
+
+    Args:
+        policy: An object with `predict`, or a function from an observation to an action.
+        wrapper: A function or class that maps an environment to an environment.
+    """
+
+    policy: Any
+    wrapper: Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
+
+    def __post_init__(self) -> None:
+        if not callable(self.wrapper):
+            raise ValueError(
+                "wrapper must be a function from an environment to an environment, not "
+                + checks.shown(self.wrapper)
+            )
+
+
+Policy: TypeAlias = Predictor | Wrapped | Callable[[Any], Any]
+
+
+class Actor:
+    """Calls a policy on batches of observations, passing masks and carrying recurrent state."""
+
+    def __init__(self, policy: Any) -> None:
+        self.batched = hasattr(policy, "predict")
+        if isinstance(policy, type):
+            raise ValueError(
+                f"{policy.__name__} is a class; pass an instance, such as {policy.__name__}(network)"
+            )
+        if not self.batched and not callable(policy):
+            raise ValueError(
+                "a policy needs a predict method, or must be a function from an observation to "
+                f"an action; got {checks.shown(policy)}"
+            )
+        self.policy = policy
+        self.state: Any = None
+        self._starting = True
+        takes = inspect.signature(policy.predict).parameters if self.batched else {}
+        self.masked = "action_masks" in takes
+        everything = any(p.kind is p.VAR_KEYWORD for p in takes.values())
+        usual = ("state", "episode_start", "deterministic")
+        self._takes = {name for name in usual if everything or name in takes}
+
+    def __call__(self, observations: Any, masks: NDArray[Any]) -> NDArray[Any]:
+        """The action for each row. The first call starts the episodes; later ones continue them."""
+        if not self.batched:
+            return np.array([self.policy(observation) for observation in observations])
+        offered = {
+            "state": self.state,
+            "episode_start": np.full(len(masks), self._starting),
+            "deterministic": True,
+        }
+        arguments = {name: offered[name] for name in self._takes}
+        if self.masked:
+            arguments["action_masks"] = masks.astype(bool)
+        answer = self.policy.predict(observations, **arguments)
+        if not isinstance(answer, tuple) or len(answer) != 2:
+            raise ValueError(f"predict must return (actions, state), not {checks.shown(answer)}")
+        actions, self.state = answer
+        self._starting = False
+        return np.asarray(actions)
+
+
+def checked_actions(actions: Any, count: int, clients: int) -> NDArray[np.int64]:
+    """`actions` as `count` whole numbers, each a client or `clients` for idling."""
+    values = np.asarray(actions)
+    if values.size != count:
+        raise ValueError(f"expected {count} action(s), one for each observation, not {values.size}")
+    values = values.reshape(count)
+    if values.dtype.kind not in "iu":
+        raise ValueError(action_message(values[0], clients))
+    if values.min() < 0 or values.max() > clients:
+        raise ValueError(action_message(values[(values < 0) | (values > clients)][0], clients))
+    return np.ascontiguousarray(values, dtype=np.int64)
+
+
+def action_message(action: Any, clients: int) -> str:
+    return (
+        f"action {checks.shown(action)} is outside the action space: give an integer from 0 to "
+        f"{clients - 1} for a client, or {clients} to idle"
+    )
+
+
+def check_fit(policy: Any, network: AnyNetwork) -> None:
+    """Refuse a policy that says it was made for another number of clients or other columns."""
+    own = getattr(policy, "network", None)
+    actions = getattr(getattr(policy, "action_space", None), "n", None)
+    shape = getattr(getattr(policy, "observation_space", None), "shape", None)
+    known = isinstance(own, AnyNetwork)
+    clients = own.clients if isinstance(own, AnyNetwork) else actions and actions - 1
+    if clients and clients != network.clients:
+        raise ValueError(
+            f"the policy was made for {clients} clients, but this network has {network.clients}"
+        )
+    if isinstance(own, AnyNetwork) and columns(own) != columns(network):
+        raise ValueError(
+            f"the policy was made for observations with the columns {', '.join(columns(own))}, "
+            f"but this network's options give {', '.join(columns(network))}"
+        )
+    if not known and shape and tuple(shape) != (observation_size(network),):
+        raise ValueError(
+            f"the policy takes observations of shape {tuple(shape)}, but this network gives "
+            f"({observation_size(network)},); if it was trained behind wrappers, pass "
+            "Wrapped(policy, wrapper)"
+        )

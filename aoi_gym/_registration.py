@@ -1,0 +1,16 @@
+"""The environment ids. Dynamics, observations and rewards never change under one of them."""
+
+import gymnasium as gym
+
+from aoi_gym._model.scenarios import SCENARIOS, environment_id
+
+
+def register() -> None:
+    ids = {environment_id(name): {"network": name} for name in SCENARIOS}
+    for id_, kwargs in {"AoI/Broadcast-v0": {}, **ids}.items():
+        gym.register(
+            id_,
+            entry_point="aoi_gym.envs:BroadcastEnv",
+            vector_entry_point="aoi_gym.envs:BroadcastVectorEnv",
+            kwargs=kwargs,
+        )
