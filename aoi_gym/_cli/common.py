@@ -1,0 +1,171 @@
+"""The flags that commands share, and how they read a network, check a path and report.
+
+Anything slow to import is imported inside a function, so that `--help` answers at once.
+"""
+
+import contextlib
+import json
+import os
+import shutil
+import sys
+import tempfile
+import tomllib
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from aoi_gym._evaluation.text import terminal
+from aoi_gym._model import checks
+from aoi_gym._model.network import AnyNetwork, resolve, resolve_frames
+
+if TYPE_CHECKING:
+    from aoi_gym._evaluation.tables import Table
+
+POLICY_HELP = (
+    "A baseline's or a shipped agent's name, a run folder, a Stable-Baselines3 zip, "
+    "module:name or file.py:name."
+)
+
+NetworkArgument = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="NETWORK",
+        show_default=False,
+        help="A scenario's name, or a CSV, TOML or JSON file. Optional with --trace.",
+    ),
+]
+SlotsOption = Annotated[
+    int | None, typer.Option("--slots-per-frame", metavar="T", help="The slots in a frame.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="FIELD=VALUE",
+        help="Replace a field of the network, as in arrivals=0.3 or weights=1,1,4. Repeatable.",
+    ),
+]
+TraceOption = Annotated[
+    Path | None,
+    typer.Option("--trace", metavar="FILE", help="Replay measured channels from a CSV file."),
+]
+FramesOption = Annotated[
+    int | None,
+    typer.Option("--frames", metavar="K", help="Frames in a run: the scenario's own, else 200."),
+]
+RunsOption = Annotated[int, typer.Option("--runs", metavar="N", help="Runs of each policy.")]
+SeedOption = Annotated[int, typer.Option("--seed", metavar="S", help="The seed of all luck.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object, not a table.")]
+
+
+def read_network_flags(
+    network: str | None,
+    slots_per_frame: int | None = None,
+    settings: list[str] | None = None,
+    trace: Path | None = None,
+    frames: int | None = None,
+) -> tuple[AnyNetwork, int]:
+    """The network that the flags describe, and the frames in a run."""
+    given = [parse_setting(setting) for setting in settings or ()]
+    flags = {"slots_per_frame": slots_per_frame, "trace": trace}
+    given += [(field, value) for field, value in flags.items() if value is not None]
+    overrides: dict[str, Any] = {}
+    for field, value in given:
+        if overrides.setdefault(field, value) != value:
+            raise ValueError(f"{field} is given twice, with different values; keep one")
+    if network is None and not overrides.keys() & {"trace", "success", "clients"}:
+        raise ValueError(
+            "give a NETWORK (a file, or a name that `aoi-gym scenarios` lists) or --trace FILE"
+        )
+    source = {} if network is None else network
+    return resolve(source, **overrides), resolve_frames(source, frames)
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """FIELD=VALUE as a pair. `cost.deadline=3` is short for `cost={deadline = 3}`."""
+    field, _, written = (part.strip() for part in setting.partition("="))
+    if not field or not written:
+        raise ValueError(
+            f"{checks.shown(setting)} must have the form FIELD=VALUE, as in arrivals=0.3"
+        )
+    field, _, key = field.replace("-", "_").partition(".")
+    value = written if field == "trace" else _value(written)
+    return field, {key: value} if key else value
+
+
+def _value(written: str) -> Any:
+    """A number, JSON or TOML, a list with commas, or else the text itself."""
+    readers: list[Callable[[str], Any]] = [
+        json.loads,
+        float,
+        lambda text: tomllib.loads(f"value = {text}")["value"],
+    ]
+    for read in readers:
+        with contextlib.suppress(ValueError, RecursionError):
+            return read(written)
+    if "," in written and "{" not in written:
+        return [_value(item.strip()) for item in written.strip("[]()").split(",")]
+    return written
+
+
+def check_output(path: Path, suffixes: Sequence[str] | None = None) -> None:
+    """Refuse now what could not be written after the long work. Leaves nothing behind.
+
+    `path` is a file that ends in one of `suffixes`, or without them a folder.
+    """
+    if suffixes is not None and path.suffix.lower() not in suffixes:
+        raise ValueError(f"cannot write {path}: its name must end in {' or '.join(suffixes)}")
+    try:
+        if suffixes is not None and path.is_dir():
+            raise ValueError(f"cannot write {path}: it is a folder; give a file's name")
+        folder = path if suffixes is None else path.parent
+        nearest = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
+        if not nearest.is_dir():
+            raise ValueError(f"cannot write {path}: {nearest} is not a folder; give another path")
+        with tempfile.TemporaryDirectory(dir=nearest) as probe:
+            Path(probe, path.name).touch()
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}; give another path") from None
+
+
+@contextlib.contextmanager
+def progress(description: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes the fraction done, and draws a bar if stderr is a terminal.
+
+    Meanwhile, whatever a user's code prints goes to stderr, which keeps stdout for the result.
+    """
+    if not sys.stderr.isatty():
+        with contextlib.redirect_stdout(sys.stderr):
+            yield lambda fraction: None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    bar = bars.Progress(
+        bars.TextColumn("{task.description}", markup=False),
+        *bars.Progress.get_default_columns()[1:],
+        console=Console(stderr=True),
+        transient=True,
+    )
+    with bar, contextlib.redirect_stdout(sys.stderr):
+        task = bar.add_task(terminal(description), total=1.0)
+        yield lambda fraction: bar.update(task, completed=fraction)
+
+
+def tell(message: object) -> None:
+    """Print a remark on standard error."""
+    print(*map(terminal, str(message).split("\n")), sep="\n", file=sys.stderr, flush=True)
+
+
+def show_table(table: "Table") -> None:
+    """Print a table on standard output, fitted to the terminal if there is one."""
+    print(table.to_text(shutil.get_terminal_size().columns if sys.stdout.isatty() else 100))
+
+
+def show_json(data: Any) -> None:
+    """Print strict JSON on standard output."""
+    from aoi_gym._evaluation.tables import json_text
+
+    print(json_text(data), end="")

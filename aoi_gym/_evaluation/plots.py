@@ -1,0 +1,71 @@
+"""Figures fit for a paper. Matplotlib is loaded on first use, and pyplot never."""
+
+import io
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from aoi_gym._evaluation.provenance import provenance, provenance_lines
+from aoi_gym._evaluation.text import terminal
+from aoi_gym._model.storage import write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+
+# Okabe and Ito's colours. Markers and dashes tell series apart in grey; as the three lists have
+# coprime lengths, no style repeats.
+_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "os^Dv<>PX"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+
+
+def new_figure(
+    columns: int = 1, size: tuple[float, float] = (5.0, 3.4), **subplots: Any
+) -> tuple["Figure", Any]:
+    """A figure of `size` inches, and its axes: one, or an array of `columns`."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size, layout="constrained")
+    axes = figure.subplots(1, columns, **subplots)
+    for panel in figure.axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="0.9", linewidth=0.6)
+        panel.set_axisbelow(True)
+    return figure, axes
+
+
+def series_style(index: int) -> dict[str, Any]:
+    """Keywords for `plot` or `errorbar` that set series number `index` apart, in grey too."""
+    return {
+        "color": _COLORS[index % len(_COLORS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "markerfacecolor": "none",
+        "markersize": 5,
+        "linewidth": 1.2,
+    }
+
+
+def save_figure(
+    figure: "Figure", path: str | os.PathLike[str], record: dict[str, Any] | None = None
+) -> None:
+    """Write PNG, PDF or SVG by the suffix, with a `provenance()` in the file's metadata."""
+    import matplotlib
+
+    suffix = Path(path).suffix.lower()
+    if suffix not in PLOT_SUFFIXES:
+        raise ValueError(f"cannot save a plot as {path}; end its name in .png, .pdf or .svg")
+    origin = "; ".join(map(terminal, provenance_lines(record or provenance())))
+    # Without dates and random ids, the same figure gives the same bytes.
+    metadata: dict[str, dict[str, Any]] = {
+        ".png": {"Description": origin},
+        ".pdf": {"Subject": origin, "CreationDate": None},
+        ".svg": {"Description": origin, "Date": None},
+    }
+    out = io.BytesIO()
+    # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
+    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "aoi-gym"}):
+        figure.savefig(out, format=suffix[1:], dpi=200, metadata=metadata[suffix])
+    write_atomically(path, out.getvalue())

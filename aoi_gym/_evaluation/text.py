@@ -1,0 +1,111 @@
+"""Users' names as inert text in each output, and numbers at the precision that they deserve."""
+
+import html as _html
+import math
+import re
+import unicodedata
+
+# Controls, invisible formatting (such as right-to-left overrides), surrogates and line breaks.
+_UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+_JOINERS = "\u200c\u200d"  # Persian, Indic scripts and emoji are spelt with these.
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    # After a row's \\, LaTeX would read [ and * as that command's arguments.
+    **{character: "{" + character + "}" for character in "[]*"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+_GREEK = dict(
+    zip(
+        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
+        re.findall(
+            r"\w+",
+            "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma "
+            "tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega",
+        ),
+        strict=True,
+    )
+)
+
+
+def terminal(text: object) -> str:
+    """One line, with control characters spelt out. Every other escape starts from this."""
+    return "".join(
+        ascii(c)[1:-1] if unicodedata.category(c) in _UNPRINTABLE and c not in _JOINERS else c
+        for c in str(text)
+    )
+
+
+def html(text: object) -> str:
+    """Text for a page. Dollars and backslashes are fenced off from a notebook's MathJax."""
+    return re.sub(r"[$\\]", r"<span>\g<0></span>", _html.escape(terminal(text)))
+
+
+def latex(text: object) -> str:
+    """Text for a LaTeX paragraph or cell. Greek letters, which pdfLaTeX lacks, become symbols."""
+    return "".join(
+        rf"$\{_GREEK[c]}$" if c in _GREEK else _LATEX.get(c, c) for c in terminal(text)
+    ).replace("--", "-{}-")
+
+
+def markdown(text: object) -> str:
+    """Text for a Markdown paragraph or cell."""
+    escaped = re.sub(r"[\\`*_\[\]|#]", r"\\\g<0>", terminal(text))
+    # Not every dialect takes a backslash before these, but all take an entity.
+    return re.sub(r"[&<>~$]", lambda match: f"&#{ord(match[0])};", escaped)
+
+
+def csv(text: object) -> str:
+    """Text for a CSV cell, behind an apostrophe where a spreadsheet would see a formula."""
+    plain = terminal(text)
+    return "'" + plain if plain.lstrip().startswith(("=", "+", "-", "@")) else plain
+
+
+def plot(text: object, width: int | None = None) -> str:
+    """Text for Matplotlib, which reads $...$ as a formula and hides labels that start with _.
+
+    Text of more than `width` characters loses its middle.
+    """
+    plain = terminal(text)
+    if width is not None and len(plain) > width:
+        plain = plain[: width // 2] + "…" + plain[len(plain) - (width - 1) // 2 :]
+    return ("\u200b" if plain.startswith("_") else "") + plain.replace("$", r"\$")
+
+
+def decimals(value: float, error: float) -> int:
+    """The decimal places that show `error` to two significant digits; negative for tens and up.
+
+    With no usable error (a single run, or runs that all agree), `value` gets five digits.
+    """
+    size = abs(value) if math.isfinite(value) else 0.0
+    if math.isfinite(error) and error > 1e-9 * size:
+        return 1 - math.floor(math.log10(error))
+    return 4 - math.floor(math.log10(size)) if size else 0
+
+
+def number(value: float, places: int, sign: bool = False) -> str:
+    """`value` rounded to `places` decimals, with an exponent if it would be very long."""
+    if not math.isfinite(value):
+        return str(value)
+    value = round(value, places) + 0.0  # Adding 0.0 turns -0.0 into 0.0.
+    plus = "+" if sign and value else ""
+    if value and not 1e-5 <= abs(value) < 1e9:
+        return f"{value:{plus}.{max(0, math.floor(math.log10(abs(value))) + places)}e}"
+    return f"{value:{plus}.{max(places, 0)}f}"
+
+
+def estimate(mean: float, interval: tuple[float, float], sign: bool = False) -> tuple[str, str]:
+    """A mean and its "[low, high]", to the precision that the interval justifies.
+
+    The second text is "n/a" if the interval is unbounded, as it is after one run.
+    """
+    low, high = interval
+    places = decimals(mean, (high - low) / 2)
+    if not math.isfinite(high - low):
+        return number(mean, places, sign), "n/a"
+    ends = ", ".join(number(end, places, sign) for end in interval)
+    return number(mean, places, sign), f"[{ends}]"

@@ -1,0 +1,110 @@
+"""A policy from the text that a user types for it."""
+
+import inspect
+import os
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from aoi_gym._experiments.attributes import load_attribute, split_attribute
+from aoi_gym._model import checks
+from aoi_gym._model.network import AnyNetwork, NetworkLike, resolve
+from aoi_gym._model.observation import COLUMNS
+from aoi_gym._model.scenarios import SCENARIOS
+from aoi_gym._policy import Policy, Wrapped
+
+_FORMS = "a run folder, a Stable-Baselines3 zip, file.py:name or module:name"
+_AGENTS = (*SCENARIOS, "generalist")
+
+
+def load_policy(spec: str, network: NetworkLike) -> Policy:
+    """The policy for a baseline's or a shipped agent's name, a run folder, a zip or an attribute.
+
+    Only a trained agent loads torch.
+    """
+    from aoi_gym.baselines._names import NAMES, by_name
+
+    network, path = resolve(network), os.path.expanduser(spec)
+    if spec in (*NAMES, *_AGENTS) and os.path.isfile(os.path.join(spec, "run.json")):
+        warnings.warn(
+            f"{spec} means the built-in policy; for the run folder of that name, write ./{spec}",
+            stacklevel=2,
+        )
+    if spec in NAMES:
+        return by_name(spec, network)
+    if spec in _AGENTS or os.path.isdir(path):
+        from aoi_gym.agents import load
+
+        return load(spec if spec in _AGENTS else Path(path), network)
+    if spec.lower().endswith(".zip") and os.path.isfile(path):
+        from aoi_gym.agents._zip import load_zip
+
+        return load_zip(Path(path), network)
+    if split_attribute(spec):
+        return _as_policy(load_attribute(spec), spec, network)
+    if spec.lower().endswith(".py"):
+        raise ValueError(f"say which policy in the file you mean, as in {spec}:my_policy")
+    if os.path.exists(path):
+        raise ValueError(f"the file {spec} is no policy; give {_FORMS}")
+    if PureWindowsPath(spec).name != spec or spec.lower().endswith(".zip"):
+        raise ValueError(f"the policy {spec} does not exist; give {_FORMS}")
+    raise ValueError(
+        f"unknown policy {checks.shown(spec)}; {checks.suggestion(spec, (*NAMES, 'generalist'))}, "
+        f"a scenario's name for its trained agent, {_FORMS}"
+    )
+
+
+def policy_labels(specs: Iterable[str]) -> dict[str, str]:
+    """A distinct label for each distinct spec, by spec.
+
+    It is the attribute's, folder's or zip's own name, or the whole spec where that name would be
+    shared with another policy or would pass for a built-in one.
+    """
+    from aoi_gym.baselines._names import NAMES
+
+    short = {spec: _short(spec) for spec in specs}
+    uses = Counter([*short.values(), *short, *NAMES, *_AGENTS])
+    return {spec: name if name and uses[name] == 1 else spec for spec, name in short.items()}
+
+
+def _short(spec: str) -> str:
+    parts = split_attribute(spec)
+    # A Windows path splits at both kinds of slash.
+    return parts[1] if parts else PureWindowsPath(spec).name.removesuffix(".zip")
+
+
+def _as_policy(found: Any, spec: str, network: AnyNetwork, made: bool = False) -> Policy:
+    """Tells policies, indices and their makers apart by their parameters."""
+    is_class = isinstance(found, type)
+    if isinstance(found, Wrapped) or (hasattr(found, "predict") and not is_class):
+        return found
+    if not callable(found):
+        raise ValueError(
+            f"{spec} {'returned' if made else 'is'} {checks.shown(found)}, not a policy; a policy "
+            "has a predict method, or is a function from an observation to an action"
+        )
+    try:
+        parameters = list(inspect.signature(found).parameters.values())
+    except ValueError:  # Compiled callables need not have a signature.
+        return found
+    named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    needed = [p.name for p in named if p.default is p.empty]
+    if not is_class and needed and set(needed) <= {*COLUMNS, "slots_per_frame"}:
+        from aoi_gym.baselines import IndexPolicy
+
+        return IndexPolicy(found, network)
+    if len(needed) > 1:
+        raise ValueError(
+            f"{spec} needs the arguments {', '.join(needed)}; a policy takes one observation, a "
+            "factory takes one network, and an index takes columns such as age, success and weight"
+        )
+    takes_network = bool(named) and (
+        named[0].name in ("network", "net")
+        or "Network" in str(named[0].annotation)
+        or (is_class and bool(needed))
+    )
+    if made or not (takes_network or is_class or not parameters):
+        return found
+    return _as_policy(found(network) if takes_network else found(), spec, network, made=True)
