@@ -1,5 +1,6 @@
 """Figures fit for a paper. Matplotlib is loaded on first use, and pyplot never."""
 
+import functools
 import io
 import os
 from pathlib import Path
@@ -33,6 +34,8 @@ def new_figure(
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(color="0.9", linewidth=0.6)
         panel.set_axisbelow(True)
+    # A notebook draws a bare Figure only once pyplot is in use, unless it has this hook.
+    vars(figure)["_repr_png_"] = functools.partial(_png, figure)
     return figure, axes
 
 
@@ -69,3 +72,9 @@ def save_figure(
     with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "aoi-gym"}):
         figure.savefig(out, format=suffix[1:], dpi=200, metadata=metadata[suffix])
     write_atomically(path, out.getvalue())
+
+
+def _png(figure: "Figure") -> bytes:
+    out = io.BytesIO()
+    figure.savefig(out, format="png")
+    return out.getvalue()

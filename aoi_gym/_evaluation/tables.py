@@ -15,7 +15,7 @@ from rich.cells import cell_len
 
 from aoi_gym._evaluation import text
 
-_NUMERIC = re.compile(r"[-+\d.e, \[\]%]+")
+_NUMERIC = re.compile(r"[-+\d.e, \[\]%±]+")
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    "±": r"$\pm$",
 }
 _GREEK = dict(
     zip(
@@ -109,3 +110,13 @@ def estimate(mean: float, interval: tuple[float, float], sign: bool = False) -> 
         return number(mean, places, sign), "n/a"
     ends = ", ".join(number(end, places, sign) for end in interval)
     return number(mean, places, sign), f"[{ends}]"
+
+
+def plus_minus(mean: float, interval: tuple[float, float], sign: bool = False) -> str:
+    """An estimate as "mean ± half its interval", or the mean alone if that is unbounded."""
+    error = (interval[1] - interval[0]) / 2
+    places = decimals(mean, error)
+    if not math.isfinite(error):
+        return number(mean, places, sign)
+    spread = number(error, places)
+    return f"{number(mean, places, sign)} ± {spread if float(spread) else 0}"
