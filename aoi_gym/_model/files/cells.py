@@ -1,0 +1,69 @@
+"""What one typed value means: a number, or the name of a field."""
+
+import functools
+import re
+import unicodedata
+
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,4}))? ?(%?)")
+_UNIT = re.compile(r"\s*(?:[(\[][^()\[\]]*[)\]]|%)$")
+_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+_SYNONYMS = {
+    "success": "p p_i probability success_probability success_prob success_rate p_success pdr",
+    "weights": "weight alpha alpha_i α α_i w",
+    "names": "name",
+    "initial_ages": "initial_age",
+    "slots_per_frame": "t",
+    "arrivals": "arrival arrival_rate lambda lambda_i λ λ_i",
+    "correlation": "rho ρ",
+    "transmission_cost": "transmission_costs",
+    "deadline": "deadlines",
+}
+_FIELDS = {word: field for field, words in _SYNONYMS.items() for word in words.split()}
+
+_INDEX = (
+    "# no nr num number index idx id row unnamed slot step frame sample seq sequence asn "
+    "time timestamp datetime date timeslot timestep sec seconds ms elapsed epoch"
+)
+_INDEX_WORDS = set(_INDEX.split())
+NOTE_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
+SUMMARY_WORDS = {"total", "totals", "grand_total", "sum", "mean", "average", "avg", "median"}
+
+
+@functools.lru_cache(maxsize=4096)
+def number(cell: str) -> float | None:
+    """The value of "0.5", "0,5", "5e-1" or "50%"; None for anything else."""
+    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
+    match = _NUMBER.fullmatch(text.strip().lower().replace(",", "."))
+    if match is None:
+        return None
+    digits, exponent, percent = match.groups()
+    # Moving the exponent makes 10.4% the same float as 0.104; dividing by 100 does not.
+    return float(f"{digits}e{int(exponent or 0) - 2 * len(percent)}")
+
+
+def may_be_thousands(cell: str) -> bool:
+    """Whether the mark in `cell` could separate thousands, as in "1,500" or "1.500"."""
+    return _GROUPED.fullmatch(cell) is not None
+
+
+def keyword(text: str) -> str:
+    """`text` in lower case, its words joined by underscores: "Initial Age" is initial_age."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
+    return "_".join(re.findall(r"[^\s_.:-]+", text.lower()))
+
+
+def header_word(header: str) -> str:
+    """The keyword of a column's header, less any unit in brackets."""
+    return keyword(_UNIT.sub("", header))
+
+
+def is_index(header: str) -> bool:
+    """Whether a header says that its column numbers or dates the rows."""
+    words = header_word(header).split("_")
+    return words[0] in ("time", "timestamp", "unnamed") or set(words) <= _INDEX_WORDS
+
+
+def field_name(word: str) -> str:
+    """The `Network` field that a keyword stands for, such as weights for alpha; else `word`."""
+    return _FIELDS.get(word, word)

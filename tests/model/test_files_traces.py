@@ -1,0 +1,143 @@
+import numpy as np
+import pytest
+
+from aoi_gym._model.files import read_trace, traces
+
+VALUES = [[1, 0.104], [0, 1], [0.5, 0], [1, 0.25]]
+ROWS = ["1,0.104", "0,1", "0.5,0", "1,0.25"]
+BODY = "\n".join(ROWS) + "\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8"):
+        (tmp_path / "trace.csv").write_bytes(text.encode(encoding))
+        names, values = read_trace(tmp_path / "trace.csv")
+        return names, values.tolist()
+
+    return read
+
+
+def indexed(labels):
+    return "".join(f"{label},{row}\n" for label, row in zip(labels, ROWS, strict=True))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b\n" + BODY,
+        "# a,b\n" + BODY,
+        "Lab, second floor\nVersion,1.2\n\na,b\n\n" + BODY + ",\n",
+        "Links,\n a , b \n" + BODY,
+        "a;b\n" + BODY.replace(",", ";").replace(".", ","),
+        "sep=;\na;b\n" + BODY.replace(",", ";"),
+        "a\tb\r\n" + BODY.replace(",", "\t"),
+        "# a b\n" + BODY.replace(",", "  "),
+        "a,b\n100%,10.4%\n0%,100%\n50%,0%\n100%,25%\n",
+        "a (%),b %\n100,10.4\n0,100\n50,0\n100,25\n",
+        "a (%),b (%)\n100%,10.4%\n0%,100%\n50%,0%\n100%,25%\n",
+        "a,b\nTRUE,0.104\nFALSE,1\n0.5,False\ntrue,0.25\n",
+        "a,b,Notes\n1,0.104,rain\n0,1\n0.5,0\n1,0.25,\n",
+        ",a,b\n" + indexed("0123"),
+        ",a,b\n" + indexed("7250"),
+        ",a,b\n" + indexed(["", "", "", ""]),
+        "Slot No.,a,b\n" + indexed("1234"),
+        "burst,a,b\n" + indexed("1248"),
+        "t,a,b\n" + indexed([0, 0.01, 0.02, 0.03]),
+        "Zeit (s),a,b\n" + indexed([0.1, 0.1, 0.2, 0.2]),
+        "when,a,b\n" + indexed(f"2024-03-01 10:00:0{i}" for i in range(4)),
+        "a,b,timestamp\n" + "".join(f"{row},{1.7e9 + i}\n" for i, row in enumerate(ROWS)),
+    ],
+)
+def test_traces_as_people_save_them_give_the_same_values(read, text):
+    assert read(text) == (("a", "b"), VALUES)
+    assert read(text, "utf-16") == (("a", "b"), VALUES)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        BODY,
+        "My trace\n" + BODY,
+        "2024\n\n" + BODY,
+        BODY.replace(",", ";").replace(".", ","),
+        "\n".join(" ".join(f"{value:.18e}" for value in row) for row in VALUES),
+        indexed("0123"),
+        indexed("2468"),
+        indexed([10.5, 11.0, 11.5, 12.0]),
+        indexed(f"10:00:0{i}" for i in range(4)),
+    ],
+)
+def test_a_trace_needs_no_header(read, text):
+    assert read(text) == (None, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("7,12\n" + BODY, ("7", "12")),
+        ("1,2\n" + BODY, ("1", "2")),
+        (",0,1\n" + indexed("0123"), ("0", "1")),
+        ("time,1,2\n" + indexed("0123"), ("1", "2")),
+        ("t,k\n" + BODY, ("t", "k")),
+        ("frame,id\n" + BODY, ("frame", "id")),
+    ],
+)
+def test_a_client_is_never_taken_for_an_index_nor_its_number_for_data(read, text, names):
+    assert read(text) == (names, VALUES)
+
+
+@pytest.mark.parametrize(
+    "values", [[[0, 1], [1, 0], [1, 1]], [[0, 0.5], [1, 0.5]], [[0.5]], [[1], [0]], [[1, 0, 1]]]
+)
+def test_the_first_row_and_column_of_a_bare_trace_are_data(read, values):
+    assert read("\n".join(",".join(map(str, row)) for row in values)) == (None, values)
+
+
+def test_a_named_client_may_rise_steadily(read):
+    assert read("a\n0.1\n0.2\n0.3\n0.4\n") == (("a",), [[0.1], [0.2], [0.3], [0.4]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,b\n\n1,1\n1,n/a\n", "row 4, column 'b' holds 'n/a'"),
+        ("a,b\n1,1\nnan,1\n", "row 3, column 'a' is nan"),
+        ("a,b\n,1\n" + BODY, "row 2, column 'a' is empty"),
+        ("a,b\n1\n" + BODY, "row 2, column 'b' is empty"),
+        ("a,b,c\n" + BODY, "row 2, column 'c' is empty"),
+        (",1\n" + BODY, "column 1 is empty in the header"),
+        ("time,a,b\n10:00,ca. 1,1\n10:01,0,1\n10:02,1,1\n", "row 2, column 'a' holds 'ca. 1'"),
+        ("a,b\nx,1\n" + BODY, "row 2, column 'a' holds 'x'"),
+        ("n/a,1\n" + BODY, "row 1, column 1 holds 'n/a'"),
+        ("about 1,0.5\n" + BODY, "row 1, column 1 holds 'about 1'"),
+        ("a,b\n0.5,1\n0.7,1\n1.5,1\n", "row 4, column 'a' is 1.5"),
+        ("a,b\n90,50\n80,60\n", "row 2, column 'a' is 90.*write 90%"),
+        ("a,b\n" + BODY + "1,1,1\n", "row 6 has 3 cells"),
+        ("a,b\n0,5,0,3\n0,2,0,4\n", "decimal mark"),
+        ("a,b\n%,%\n" + BODY, "row 2, below the header"),
+        ("a,b\nx,1\ny,0\n", "row 2, column 'a' holds 'x'"),
+        ("time,a\n10:00,1\n10:01,0\nMean,0.5\n", "row 4 is labelled 'Mean'"),
+        (indexed([0, 0.01, 0.02, 0.03]), "column 1 rises steadily"),
+        ("0,1\n1.0,0.5\n0.5,0.5\n0.0,1.0\n", "row 1 may be the numbers of two clients"),
+        ("time\n1\n2\n", "only an index"),
+        ("a,b\n", "no rows of numbers"),
+    ],
+)
+def test_a_faulty_or_ambiguous_trace_is_refused_with_its_place(read, text, message):
+    with pytest.raises(ValueError, match=f"trace.csv.*{message}"):
+        read(text)
+
+
+def test_a_long_trace_is_read_to_its_end(read):
+    values = np.random.default_rng(0).integers(0, 101, (5000, 3)) / 100
+    text = "".join(f"{i},{a},{b},{c}\n" for i, (a, b, c) in enumerate(values))
+    assert read(text + "5000,50%,1,0") == (None, [*values.tolist(), [0.5, 1, 0]])
+    with pytest.raises(ValueError, match="row 5001, column 3 is empty"):
+        read(text + "5000,1,,1")
+
+
+def test_a_trace_past_the_limit_is_refused(read, monkeypatch):
+    monkeypatch.setattr(traces, "MAX_CELLS", 1000)
+    with pytest.raises(ValueError, match="more values than the limit of 1,000"):
+        read("1,1\n" * 2000)
