@@ -1,0 +1,1 @@
+"""The compiled simulator: the transition rule, random numbers, index formulas and rollouts."""

@@ -1,0 +1,76 @@
+"""How functions are compiled with numba, and cached on disk."""
+
+import functools
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_CALLED_BY_KERNELS = {
+    "error_model": "numpy",
+    # These allocate nothing, and counting references to their many arrays would dominate.
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
+
+def inlined(function: F) -> F:
+    """A small function that only compiled code calls, merged into each caller."""
+    return numba.njit(forceinline=True, **_CALLED_BY_KERNELS)(function)
+
+
+def routine(function: F) -> F:
+    """A larger function that only compiled code calls."""
+    return numba.njit(**_CALLED_BY_KERNELS)(function)
+
+
+def kernel(function: F) -> F:
+    """A function that Python calls. It releases the GIL, and is cached where that is possible."""
+    return _cached(function)
+
+
+def bare_kernel(function: F) -> F:
+    """A `kernel` that allocates no array, and so need not count references."""
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: F, **options: Any) -> F:
+    # Numba notices a change only in the kernel's own file. Naming the cache after the whole
+    # folder keeps it fresh when the kernel calls into a neighbour.
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # No folder is writable.
+        return numba.njit(**options)(function)
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:8]
+
+
+class _Announcer(event.Listener):
+    """Explains the first pause. Numba sends no event for what it loads from its cache."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if not self.said and module.startswith("aoi_gym.") and sys.stderr is not None:
+            self.said = True
+            print("aoi-gym: compiling for this machine; later runs skip this.", file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,37 @@
+"""Random numbers as pure functions of (seed, stream, client, count), by SplitMix64's mixer.
+
+Nothing depends on the order of draws, so every policy and every code path meets the same luck.
+"""
+
+import numpy as np
+
+from aoi_gym._sim.compiled import inlined
+
+CHANNEL, ARRIVAL, SUCCESS_DRAW, WEIGHT_DRAW, TRACE_START, POLICY, NEXT_EPISODE = map(
+    np.uint64, range(1, 8)
+)
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_ONE = np.uint64(0x3FF0000000000000)  # The bits of 1.0.
+
+
+@inlined
+def bits(key: np.uint64, count: np.uint64) -> np.uint64:
+    """The 64 random bits that come `count` places along the sequence of `key`."""
+    z = key + count * _STEP
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def stream_key(seed: np.uint64, stream: np.uint64, client: int) -> np.uint64:
+    """The key of one client's sequence in one stream."""
+    return bits(bits(bits(seed, np.uint64(1)), stream), np.uint64(client))
+
+
+@inlined
+def uniform(key: int | np.uint64, count: int) -> float:
+    """Draw number `count` of a sequence, in [0, 1)."""
+    # Filling the mantissa has a vector instruction; converting a 64-bit integer often has none.
+    mantissa = bits(np.uint64(key), np.uint64(count)) >> np.uint64(12)
+    return np.uint64(mantissa | _ONE).view(np.float64) - 1.0  # type: ignore[return-value]

@@ -1,0 +1,206 @@
+"""The native Gymnasium vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from aoi_gym._model import checks
+from aoi_gym._model.network import NetworkLike, resolve, resolve_frames
+from aoi_gym._sim.simulator import Simulator, View
+from aoi_gym.envs._shared import RENDER_FPS, RENDER_MODES, Recorder, fresh_seed, spaces
+
+_NEVER_RESET = -1
+
+
+class BroadcastVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
+    """Many copies of `BroadcastEnv`, stepped in one compiled call; `gym.make_vec` gives this.
+
+    Under the same seeds, each copy's trajectory is that of a single environment. With
+    `RandomNetworks` each copy has its own network.
+
+    Args:
+        num_envs: The number of copies.
+        autoreset_mode: Any of Gymnasium's three, as the enum or its value.
+        max_episode_steps: Truncates episodes earlier than `frames` would. None or -1 does not.
+
+    The other arguments are those of `BroadcastEnv`.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": RENDER_MODES,
+        "render_fps": RENDER_FPS,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        network: NetworkLike = "four-clients",
+        frames: int | None = None,
+        reward: str = "scaled",
+        discount: float = 0.99,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        **overrides: Any,
+    ) -> None:
+        self.num_envs = checks.whole("num_envs", num_envs, checks.MAX_RUNS)
+        self.network = resolve(network, **overrides)
+        self.frames = resolve_frames(network, frames)
+        self.render_mode = render_mode
+        if not isinstance(autoreset_mode, AutoresetMode):
+            modes = [mode.value for mode in AutoresetMode]
+            autoreset_mode = AutoresetMode(checks.one_of("autoreset_mode", autoreset_mode, modes))
+        self.autoreset_mode = autoreset_mode
+        self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
+        self._length = self.frames * self.network.steps_per_frame
+        if max_episode_steps not in (None, -1):
+            limit = checks.whole("max_episode_steps", max_episode_steps, 2**63)
+            self._length = min(self._length, limit)
+        self._simulator = Simulator(self.network, self.num_envs, reward, discount)
+        self.single_observation_space, self.single_action_space = spaces(self.network)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._recorders: list[Recorder] = []
+        if render_mode is not None:
+            runs = range(self.num_envs)
+            self._recorders = [Recorder(self._simulator, render_mode, run) for run in runs]
+        # Time counts calls of `step`, so that an ordinary step compares two integers and no array.
+        self._time = 0
+        self._ends = np.full(self.num_envs, _NEVER_RESET)
+        self._first_end = _NEVER_RESET
+        self._everyone = np.ones(self.num_envs, dtype=bool)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        """Start episodes in all copies, or in those of `options["reset_mask"]`.
+
+        An int `seed` gives copy i the seed `seed + i`. A list gives one for each copy.
+        """
+        mask = np.asarray((options or {}).get("reset_mask", self._everyone))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise ValueError(f"reset_mask must be a bool array of shape ({self.num_envs},)")
+        if self._first_end == _NEVER_RESET and not mask.all():
+            raise gym.error.ResetNeeded("the first reset() must reset every copy")
+        which = np.flatnonzero(mask)
+        seeds = self._seeds(seed, which)
+        if seed is not None and not checks.is_list(seed):
+            super().reset(seed=checks.seed_value(seed))
+        view = self._restart(which, seeds)
+        return view.observations, _info(view, mask)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Play one slot in every copy."""
+        if self._time < self._first_end:
+            view = self._simulator.step(actions)
+            self._time += 1
+            if self._recorders:
+                self._record(actions, view, self._everyone)
+        elif self._first_end == _NEVER_RESET:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        elif self.autoreset_mode == AutoresetMode.NEXT_STEP:
+            playing = self._ends > self._time
+            which = np.flatnonzero(~playing)
+            view = self._restart(which, self._simulator.next_seeds(which), actions)
+            self._record(actions, view, playing)
+        else:
+            raise gym.error.ResetNeeded(
+                "an episode has ended; call reset(options={'reset_mask': truncated}) before step()"
+            )
+        rewards, terminated = view.numbers[0], np.zeros(self.num_envs, dtype=bool)
+        if self._time < self._first_end:
+            truncated = terminated.copy()
+            return view.observations, rewards, terminated, truncated, _info(view, self._everyone)
+        truncated, final = self._ends == self._time, {}
+        if self.autoreset_mode == AutoresetMode.SAME_STEP:
+            which = np.flatnonzero(truncated)
+            final = _final(view, truncated)
+            view = self._restart(which, self._simulator.next_seeds(which))
+        info = _info(view, self._everyone) | final
+        return view.observations, rewards, terminated, truncated, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Which actions are legal, as `[copy, action]`."""
+        return self._simulator.masks()
+
+    @property
+    def episode_seeds(self) -> list[int]:
+        """The seed of each copy's current episode, with which a single environment replays it."""
+        return self._simulator.ledger.seeds.tolist()
+
+    @property
+    def reward_scale(self) -> NDArray[np.float64]:
+        """What each copy's scaled and shaped rewards are divided by."""
+        return self._simulator.reward_scales
+
+    def render(self) -> tuple[Any, ...] | None:
+        """Each copy's picture or text, according to `render_mode`."""
+        if self._first_end == _NEVER_RESET:
+            raise gym.error.ResetNeeded("call reset() before render()")
+        return tuple(recorder.viewer.render() for recorder in self._recorders) or None
+
+    def close_extras(self, **kwargs: Any) -> None:
+        for recorder in self._recorders:
+            recorder.viewer.close()
+
+    def _seeds(self, seed: Any, which: NDArray[np.intp]) -> NDArray[np.uint64]:
+        if seed is not None and not checks.is_list(seed):
+            return np.uint64(checks.seed_value(seed)) + which.astype(np.uint64)
+        if self._first_end == _NEVER_RESET:
+            seeds = np.uint64(fresh_seed()) + which.astype(np.uint64)
+        else:
+            seeds = self._simulator.next_seeds(which)
+        if seed is not None:
+            if len(seed) != self.num_envs:
+                raise ValueError(f"seed lists {len(seed)} seeds for {self.num_envs} copies")
+            for place, copy in enumerate(which.tolist()):
+                if seed[copy] is not None:
+                    seeds[place] = checks.seed_value(seed[copy])
+        return seeds
+
+    def _restart(self, which: NDArray[np.intp], seeds: Any, actions: Any = None) -> View:
+        view = self._simulator.reset(which, seeds, actions)
+        self._time += actions is not None
+        self._ends[which] = self._time + self._length
+        self._first_end = int(self._ends.min())
+        for copy in which.tolist() if self._recorders else ():
+            self._recorders[copy].reset(view.observations[copy])
+        return view
+
+    def _record(self, actions: Any, view: View, playing: NDArray[np.bool_]) -> None:
+        for copy, recorder in enumerate(self._recorders):
+            if playing[copy]:
+                recorder.record(int(np.ravel(actions)[copy]), view.observations[copy])
+
+
+def _info(view: View, present: NDArray[np.bool_]) -> dict[str, Any]:
+    return {
+        "mean_cost": view.numbers[1],
+        "_mean_cost": present.copy(),
+        "action_mask": view.masks,
+        "_action_mask": present.copy(),
+        "wasted_slots": view.wasted,
+        "_wasted_slots": present.copy(),
+    }
+
+
+def _final(view: View, ended: NDArray[np.bool_]) -> dict[str, Any]:
+    """The entries that describe the episodes which a step has ended and replaced."""
+    observations = np.full(len(ended), None, dtype=object)
+    for copy in np.flatnonzero(ended).tolist():
+        observations[copy] = view.observations[copy]
+    return {
+        "final_obs": observations,
+        "_final_obs": ended.copy(),
+        "final_info": _info(view, ended),
+        "_final_info": ended.copy(),
+    }
