@@ -5,7 +5,7 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from aoi_gym.envs._scene import Outcome, Scene
 
@@ -47,7 +47,7 @@ class _Canvas:
             self.draw.line((x - r, y, x + r, y), color, pen)
 
 
-def scene_picture(scene: Scene, window: int, title: str) -> Image.Image:
+def scene_picture(scene: Scene, window: int) -> Image.Image:
     """A lane for each client, `window` slots wide. Its size depends only on the network."""
     shown = len(scene.names)
     lane = min(max(400 // shown, 15), 60)
@@ -60,7 +60,7 @@ def scene_picture(scene: Scene, window: int, title: str) -> Image.Image:
     # The scale moves in powers of two, so that it seldom jumps in an animation.
     full = max(4, 1 << (int(oldest) - 1).bit_length())
 
-    canvas.text(10, 16, title or scene.status, "lm", 14)
+    canvas.text(10, 16, scene.status, "lm", 14)
     canvas.text(_WIDTH - 10, _TOP - 8, "age now", "rm", color=_GREY)
     for column, slot in enumerate(scene.slots):
         x = left + column * step
@@ -76,21 +76,41 @@ def scene_picture(scene: Scene, window: int, title: str) -> Image.Image:
         canvas.text(_WIDTH - 10, base - lane / 2, f"{scene.ages[i]:.0f}", "rm")
     canvas.text(left - 8, floor - _IDLE_LANE / 2, "idle", "rm", color=_GREY)
 
-    free = 0.0
+    # Frames are numbered about every tenth slot, where there is room.
+    every, free = max(1, 10 // scene.slots_per_frame), 0.0
     for column, slot in enumerate(scene.slots):
         x = left + column * step
         if slot.outcome == "idle":
             canvas.mark(x + step / 2, floor - _IDLE_LANE / 2, "idle")
         elif slot.action < shown:
             canvas.mark(x + step / 2, _TOP + (slot.action + 1) * lane - 7, slot.outcome)
-        # Frames are numbered about every tenth slot.
-        every = max(1, 10 // (1 + max(s.slot for s in scene.slots)))
         if slot.slot == 0 and slot.frame % every == 0 and x > free:
             canvas.text(x, floor + 10, str(slot.frame), "lm", 11, _GREY)
             free = x + _length(str(slot.frame)) + 8
     canvas.text(_WIDTH - 10, floor + 10, "frame", "rm", color=_GREY)
     _legend(canvas, scene, floor + 32, full)
     return canvas.image.reduce(_ZOOM)
+
+
+def add_caption(picture: Image.Image, caption: str) -> None:
+    """Write a line in the top right corner of a scene's picture."""
+    ImageDraw.Draw(picture).text((_WIDTH - 10, 16), caption, _INK, _font(14 // _ZOOM), "rm")
+
+
+def in_palette(picture: Image.Image) -> Image.Image:
+    """A scene's picture in the few colours of one fixed palette, which keeps a GIF small."""
+    return picture.quantize(palette=_palette(), dither=Image.Dither.NONE)
+
+
+@functools.cache
+def _palette() -> Image.Image:
+    """Each ink, and its blends with the two backgrounds at the edges of shapes."""
+    inks = [ImageColor.getrgb(ink) for ink in (_INK, _GREY, _RULE, _AGE, *_COLORS.values())]
+    papers = [ImageColor.getrgb(paper) for paper in ("white", _AGE)]
+    blends = np.concatenate([np.linspace(ink, paper, 5) for ink in inks for paper in papers])
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.unique(blends.round().astype(np.uint8), axis=0).tobytes())
+    return palette
 
 
 def _legend(canvas: _Canvas, scene: Scene, y: float, full: int) -> None:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from aoi_gym._model.network import AnyNetwork
 from aoi_gym._model.observation import columns
 from aoi_gym.envs._scene import Outcome, Scene, Slot, scene_text, short_name
+from aoi_gym.envs._shared import RENDER_FPS
 
-FPS = 8
 WINDOW = 60  # Slots kept and drawn.
 MAX_SHOWN = 100  # Clients kept and drawn.
 
@@ -59,11 +59,11 @@ class Viewer:
         self._screen.show(self)
         return None
 
-    def picture(self, title: str = "") -> Any:
-        """The scene as a Pillow image, under `title` or else the frame and slot."""
+    def picture(self) -> Any:
+        """The scene as a Pillow image."""
         from aoi_gym.envs._picture import scene_picture
 
-        return scene_picture(self.scene(), WINDOW, title)
+        return scene_picture(self.scene(), WINDOW)
 
     def scene(self) -> Scene:
         network, per_frame = self._network, self._network.steps_per_frame
@@ -92,7 +92,7 @@ class Viewer:
         if self._shown < network.clients:
             status += f" (the first {self._shown} of {network.clients:,} clients)"
         names = [short_name(name) for name in network.names[: self._shown]]
-        return Scene(names, network.clients, self._ages, slots, status)
+        return Scene(names, per_frame, self._ages, slots, status)
 
     def close(self) -> None:
         if self._screen is not None:
@@ -124,7 +124,7 @@ class _Screen:
         else:
             self._in_window(viewer.picture())
         time.sleep(max(0.0, self._due - time.monotonic()))
-        self._due = time.monotonic() + 1 / FPS
+        self._due = time.monotonic() + 1 / RENDER_FPS
 
     def _in_notebook(self, picture: Any) -> None:
         from IPython.display import display

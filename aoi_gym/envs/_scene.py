@@ -23,7 +23,7 @@ class Slot(NamedTuple):
 
 class Scene(NamedTuple):
     names: list[str]  # Of the clients shown, which are the first ones.
-    clients: int
+    slots_per_frame: int
     ages: NDArray[np.float32]  # Now.
     slots: list[Slot]  # Oldest first.
     status: str
