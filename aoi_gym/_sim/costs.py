@@ -38,10 +38,7 @@ def cost_up_to(model: Model, client: int, age: float) -> float:
 
 @routine
 def cost_after_wait(model: Model, client: int, age: float, rate: float) -> float:
-    """E f(age + G), where G ≥ 1 counts frames up to a success of probability `rate`.
-
-    A power's is by two-point Gauss quadrature, which is exact for 1, 2 and 3.
-    """
+    """E f(age + G), where G ≥ 1 counts frames up to a success of probability `rate`."""
     if model.options & DEADLINE:
         return (1 - rate) ** max(model.client[DUE, client] - age, 0.0)
     if model.options & TABLE:
@@ -53,10 +50,16 @@ def cost_after_wait(model: Model, client: int, age: float, rate: float) -> float
             if waiting < 1e-18:
                 break
         return total + waiting * model.table[VALUE, row, width - 1]
+    return power_after_wait(age, rate, model.power)
+
+
+@inlined
+def power_after_wait(age: float, rate: float, power: float) -> float:
+    """E (age + G)^power by two-point Gauss quadrature, which is exact for powers 1, 2 and 3."""
     skew = 1 / rate - 0.5
-    spread = math.sqrt((1 - rate) / (rate * rate) + skew * skew)
+    spread = np.sqrt((1 - rate) / (rate * rate) + skew * skew)
     middle, far = age + 1 / rate + skew, (1 - skew / spread) / 2
-    return far * (middle + spread) ** model.power + (1 - far) * (middle - spread) ** model.power
+    return far * (middle + spread) ** power + (1 - far) * (middle - spread) ** power
 
 
 @inlined

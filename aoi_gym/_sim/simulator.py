@@ -86,13 +86,16 @@ class Simulator:
             checked_actions(actions, self.runs, self.network.clients)  # Raises.
         return view
 
-    def reset(self, which: NDArray[np.intp], seeds: Any, actions: Any = None) -> View:
+    def reset(
+        self, which: NDArray[np.intp], seeds: Any, actions: Any = None, network_seeds: Any = None
+    ) -> View:
         """Start the runs `which` from `seeds`. The others play `actions` if given, else wait."""
         others = stepping.HOLD if actions is None else stepping.STEP
         actions = np.zeros(self.runs, np.int64) if actions is None else actions
         actions = checked_actions(actions, self.runs, self.network.clients)
         self.ledger.seeds[which] = seeds
-        draw_networks(self.network, self.state, seeds, which)
+        drawn_from = seeds if network_seeds is None else network_seeds
+        draw_networks(self.network, self.state, drawn_from, which)
         commands = self.ledger.commands
         commands[:] = others
         commands[which] = stepping.RESET

@@ -4,6 +4,7 @@ Each quantity is a plane `[client, run]`, so that a loop over runs becomes vecto
 Planes of one type share an array, because every array passed to a kernel costs time.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,10 +52,14 @@ def planes(count: int, clients: int, runs: int, dtype: Any) -> NDArray[Any]:
     """Zeros `[count, clients, at least runs]`. Planes that are never written take no memory."""
     # Rows a large power of two apart would evict each other from the cache.
     shape = (count, clients, runs + 16 if runs % 64 == 0 else runs)
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + 64, dtype=np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def new_seen(clients: int, runs: int) -> NDArray[np.float32]:
+    return planes(len(COLUMNS), clients, runs, np.float32)
 
 
 def build_state(network: AnyNetwork, runs: int) -> State:
@@ -62,7 +67,7 @@ def build_state(network: AnyNetwork, runs: int) -> State:
     clients = network.clients
     trace = np.zeros((1, 1)) if network.trace is None else network.trace.values
     state = State(
-        seen=planes(len(COLUMNS), clients, runs, np.float32),
+        seen=new_seen(clients, runs),
         small=planes(6, clients, runs, np.int32),
         big=planes(7, clients, runs, np.int64),
         real=planes(6, clients, runs, np.float64),
