@@ -1,0 +1,64 @@
+"""The learning curve: the deterministic policy's cost on fixed episodes, as training goes on."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from aoi_gym._evaluation.evaluation import evaluate_on
+from aoi_gym._evaluation.plots import new_figure, save_figure, series_style
+from aoi_gym._model.network import Network
+from aoi_gym._model.seeds import episode_seeds
+from aoi_gym._sim.simulator import drawn_network
+from aoi_gym.agents._learners import Recipe
+from aoi_gym.theory._yardstick import yardstick
+
+# The shares of a run after which it is scored. Most is learned early.
+MARKS = (0, 0.005, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1)
+
+
+class Validation:
+    """A few short episodes that neither training nor `evaluate` uses. They select nothing."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.network = recipe.network
+        # Scoring should take a small part of a run's time, and of a short run's too.
+        steps = min(400, max(20, recipe.settings["steps"] // 1000))
+        self.frames = max(2, min(recipe.settings["frames"], steps // self.network.steps_per_frame))
+        runs = 8 if recipe.wrapper_name else min(64, max(4, 256 // self.network.clients))
+        self.seeds = episode_seeds("validate", recipe.seed, runs)
+
+    def score(self, policy: Any) -> tuple[float, float, float]:
+        """The cost J, and the ends of its 95% interval."""
+        result = evaluate_on(policy, self.network, self.frames, self.seeds, threads=1)
+        return result.mean, *result.interval
+
+    def bound(self) -> tuple[str, float] | None:
+        """The name and value of what no policy beats in expectation on these episodes."""
+        networks = [self.network]
+        if not isinstance(self.network, Network):
+            networks = [drawn_network(self.network, seed) for seed in self.seeds]
+        found = [mark for network in networks if (mark := yardstick(network, self.frames))]
+        if len(found) < len(networks):
+            return None
+        exact = all(mark.kind == "optimum" for mark in found)
+        return "optimum" if exact else "bound", sum(mark.value for mark in found) / len(found)
+
+    def plot(self, curve: Sequence[Sequence[float]], path: os.PathLike[str]) -> None:
+        """Draw `curve`, with Whittle and Max-Weight on the same episodes, and the bound."""
+        figure, axes = new_figure(size=(5.6, 3.6))
+        steps, means, lows, highs = zip(*curve, strict=True)
+        axes.plot(steps, means, label="learned", **series_style(0))
+        axes.fill_between(steps, lows, highs, color=series_style(0)["color"], alpha=0.15, lw=0)
+        levels = {name: self.score(name.lower())[0] for name in ("Whittle", "Max-Weight")}
+        if bound := self.bound():
+            levels[f"{bound[0]} (in expectation)"] = bound[1]
+        for index, (name, level) in enumerate(levels.items(), 1):
+            axes.axhline(level, label=name, **series_style(index) | {"marker": None})
+        # The untrained policy starves clients, and would flatten all the rest.
+        low, high = min(*lows, *levels.values()), max(highs[-1], *levels.values())
+        margin = (high - low) or 1
+        axes.set_ylim(low - 0.1 * margin, high + margin)
+        axes.set_xlabel("training steps")
+        axes.set_ylabel(f"cost J ({len(self.seeds)} runs of {self.frames} frames)")
+        axes.legend(loc="upper right", frameon=False)
+        save_figure(figure, path)

@@ -1,0 +1,81 @@
+"""Neural networks that treat clients alike, so that one set of weights serves any number."""
+
+import torch
+from torch import Tensor, nn
+
+from aoi_gym.agents._features import (
+    ARRIVAL_LUCK,
+    CHANNEL_LUCK,
+    FIRST_FEATURE,
+    LOG_AGE,
+    PENDING,
+    SHARE,
+    VALUE_SCALE,
+)
+
+FORBIDDEN = -1e9
+# Scores must spread over tens of nats before a policy is decided; this gets them there sooner.
+_GAIN = 4.0
+
+
+class ClientLayers(nn.Module):
+    """Two hidden layers shared by all clients. The second also sees the clients' pooled first."""
+
+    def __init__(self, features: int, width: int, outputs: int) -> None:
+        super().__init__()
+        self.first = nn.Linear(features, width)
+        self.own = nn.Linear(width, width, bias=False)
+        self.context = nn.Linear(width, width)
+        self.last = nn.Linear(width, outputs)
+        for layer in (self.first, self.own, self.context):
+            nn.init.orthogonal_(layer.weight)
+        nn.init.zeros_(self.last.weight)
+        nn.init.zeros_(self.last.bias)
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """Maps `(rows, clients, batch)` to `(outputs, clients, batch)`."""
+        shape = (-1, *inputs.shape[1:])
+        hidden = _affine(self.first, inputs[FIRST_FEATURE:].flatten(1)).relu_()
+        context = _affine(self.context, (hidden.view(shape) * inputs[SHARE]).sum(1))
+        hidden = (self.own.weight.mm(hidden).view(shape) + context.unsqueeze(1)).relu_()
+        return _affine(self.last, hidden.flatten(1)).view(shape)
+
+
+class Scorer(nn.Module):
+    """Scores each action. All scores start at zero.
+
+    A client's score is a bounded function of its features plus `slope` times its log age. So once
+    the slope has been learned to be positive, a client that waits long enough outscores the rest.
+    """
+
+    def __init__(self, features: int, width: int, may_idle: bool) -> None:
+        super().__init__()
+        self.layers = ClientLayers(features, width, 1)
+        self.slope = nn.Parameter(torch.zeros(()))
+        self.may_idle = may_idle
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """Scores of the shape `(clients + 1, batch)`; `FORBIDDEN` for actions that cannot help."""
+        pending = inputs[PENDING]
+        scores = self.layers(inputs)[0] + (4 * self.slope) * inputs[LOG_AGE]
+        scores = torch.add((1 - pending) * FORBIDDEN, scores, alpha=_GAIN)
+        idle = pending.amax(0, keepdim=True) * (0.0 if self.may_idle else FORBIDDEN)
+        return torch.cat([scores, idle])
+
+
+class Critic(nn.Module):
+    """A state's value, as a sum over clients, and what the step's luck added to it."""
+
+    def __init__(self, features: int, width: int) -> None:
+        super().__init__()
+        self.layers = ClientLayers(features, width, 3)
+
+    def forward(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
+        parts = self.layers(inputs) * inputs[VALUE_SCALE]
+        value, worth = parts.split([1, 2])
+        luck = inputs[CHANNEL_LUCK : ARRIVAL_LUCK + 1]
+        return value.sum((0, 1)), (worth * luck).sum((0, 1))
+
+
+def _affine(layer: nn.Linear, columns: Tensor) -> Tensor:
+    return torch.addmm(layer.bias.unsqueeze(1), layer.weight, columns)

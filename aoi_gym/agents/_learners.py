@@ -1,0 +1,108 @@
+"""Building the Stable-Baselines3 model for a run, and the policy that its weights stand for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import gymnasium as gym
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN
+from stable_baselines3.common.vec_env import DummyVecEnv
+from torch import nn
+
+from aoi_gym._model import checks
+from aoi_gym._model.network import AnyNetwork
+from aoi_gym._model.seeds import episode_seeds
+from aoi_gym._policy import Wrapped
+from aoi_gym.agents._agent import Agent, PlainAgent
+from aoi_gym.agents._dqn import ClientDQN, ClientQPolicy
+from aoi_gym.agents._ppo import ClientPPO
+from aoi_gym.agents._rollouts import Collector
+from aoi_gym.agents._vec_env import BroadcastVecEnv
+from aoi_gym.envs import BroadcastEnv
+
+Wrapper: TypeAlias = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
+_NOT_FOR_THE_MODEL = ("reward", "steps", "copies", "width", "frames")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that decides a run's result, but the code of its wrapper."""
+
+    network: AnyNetwork
+    algorithm: str
+    seed: int
+    settings: dict[str, Any]
+    mixture: tuple[AnyNetwork, ...] = ()
+    wrapper_name: str | None = None
+
+
+def build(recipe: Recipe, wrapper: Wrapper | None, steps_done: int = 0) -> Any:
+    """An untrained model. One that resumes at `steps_done` meets new episodes."""
+    settings, rate = recipe.settings, recipe.settings["learning_rate"]
+    networks = recipe.network, *recipe.mixture
+    torch_seed, *seeds = episode_seeds(f"train/{steps_done}", recipe.seed, 1 + len(networks))
+    arguments = {name: settings[name] for name in settings if name not in _NOT_FOR_THE_MODEL}
+    arguments["learning_rate"] = lambda remaining: rate * max(remaining, 0)
+    arguments |= {"seed": torch_seed % 2**32, "device": "cpu"}
+    rewards = {"reward": settings["reward"], "discount": settings["gamma"]}
+    if wrapper is not None:
+        model = _plain_model(recipe, wrapper, rewards, arguments)
+    else:
+        arguments["policy_kwargs"] = {
+            "network": recipe.network,
+            "width": settings["width"],
+            "optimizer_kwargs": {"eps": 1e-8, "fused": True},
+        }
+        if recipe.algorithm == "ppo":
+            pairs = zip(networks, seeds, strict=True)
+            return ClientPPO([_collector(recipe, *pair, rewards) for pair in pairs], **arguments)
+        env = BroadcastVecEnv(
+            settings["copies"], recipe.network, frames=settings["frames"], **rewards
+        )
+        model = ClientDQN(ClientQPolicy, env, **arguments)
+    model.get_env().seed(seeds[0])
+    return model
+
+
+def deciding_part(model: Any) -> nn.Module:
+    """The part of a model whose weights make the decisions."""
+    return getattr(model.policy, "scorer", model.policy)
+
+
+def as_policy(part: Any, network: AnyNetwork, wrapper: Wrapper | None) -> Agent | Wrapped:
+    """What `train` and `load` return for a model's `deciding_part`."""
+    return Agent(part, network) if wrapper is None else Wrapped(PlainAgent(part, network), wrapper)
+
+
+def _collector(
+    recipe: Recipe, network: AnyNetwork, seed: int, rewards: dict[str, Any]
+) -> Collector:
+    # Each network of a mixture gets about the same amount of work.
+    copies = max(2, recipe.settings["copies"] * recipe.network.clients // network.clients)
+    env = BroadcastVecEnv(copies, network, frames=checks.MAX_FRAMES, **rewards)
+    env.seed(seed)
+    return Collector(env, recipe.settings["frames"])
+
+
+def _plain_model(
+    recipe: Recipe, wrapper: Wrapper, rewards: dict[str, Any], arguments: dict[str, Any]
+) -> Any:
+    def make() -> gym.Env[Any, Any]:
+        env = wrapper(BroadcastEnv(recipe.network, recipe.settings["frames"], **rewards))
+        if not isinstance(env, gym.Env):
+            raise ValueError(f"wrapper must return an environment, not {checks.shown(env)}")
+        return env
+
+    env = DummyVecEnv([make] * recipe.settings["copies"])
+    if env.action_space != gym.spaces.Discrete(recipe.network.clients + 1):
+        raise ValueError(
+            f"the wrapper changes the actions to {env.action_space}; train takes wrappers of "
+            "observations and rewards, so train with Stable-Baselines3 itself and use Wrapped"
+        )
+    policy = (
+        "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
+    )
+    layers = {"net_arch": [recipe.settings["width"]] * 2}
+    learner = MaskablePPO if recipe.algorithm == "ppo" else DQN
+    return learner(policy, env, policy_kwargs=layers, **arguments)

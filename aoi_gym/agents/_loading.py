@@ -1,0 +1,91 @@
+"""`load`."""
+
+import os
+
+from aoi_gym._model import checks
+from aoi_gym._model.network import AnyNetwork, Network, NetworkLike, resolve
+from aoi_gym._model.observation import columns
+from aoi_gym._policy import Wrapped
+from aoi_gym.agents._agent import Agent
+from aoi_gym.agents._features import Features
+from aoi_gym.agents._layers import Scorer
+from aoi_gym.agents._learners import Recipe, Wrapper, as_policy, build, deciding_part
+from aoi_gym.agents._monitor import isolated
+from aoi_gym.agents._run_folder import RunFolder
+from aoi_gym.agents._shipped import SHIPPED, SHIPPED_FOLDER
+
+
+def load(
+    name_or_folder: str | os.PathLike[str],
+    network: NetworkLike | None = None,
+    *,
+    wrapper: Wrapper | None = None,
+) -> Agent | Wrapped:
+    """A trained scheduler. Loading runs no code from its files.
+
+    Args:
+        name_or_folder: A scenario's name for its specialist, `"generalist"`, or the `out` folder
+            of a run, finished or not. A `Path` always means a folder.
+        network: Where it is to run; by default, where it was trained. The generalist needs it.
+            An agent trained on `RandomNetworks` or a mixture takes any number of clients.
+        wrapper: The wrapper that the run was trained behind, if any. A folder holds no code.
+
+    Returns:
+        A policy for `evaluate` and `compare`, with `predict` and `network`.
+    """
+    shipped = isinstance(name_or_folder, str) and name_or_folder in SHIPPED
+    folder = RunFolder(SHIPPED_FOLDER / name_or_folder if shipped else name_or_folder)
+    if not shipped and not os.path.isdir(folder.path):
+        raise ValueError(
+            f"{checks.shown(os.fspath(name_or_folder))} is neither a run folder nor a shipped "
+            f"agent; {checks.suggestion(name_or_folder, SHIPPED)}"
+        )
+    if name_or_folder == "generalist" and network is None:
+        raise ValueError('the generalist needs a network, as in load("generalist", "ladder10")')
+    recipe = folder.recipe()
+    check_wrapper(recipe, wrapper, folder)
+    target = recipe.network if network is None else resolve(network)
+    _check_transfer(recipe, target, os.fspath(name_or_folder))
+    with isolated():
+        if wrapper is None:
+            features = Features(target)
+            part = Scorer(len(features.names), recipe.settings["width"], features.may_idle)
+        else:
+            part = deciding_part(build(recipe, wrapper))  # type: ignore[assignment]
+    folder.load_weights(part)
+    return as_policy(part, target, wrapper)
+
+
+def check_wrapper(recipe: Recipe, wrapper: Wrapper | None, folder: RunFolder) -> None:
+    """Refuse a missing wrapper, or one that the run did not have."""
+    if recipe.wrapper_name and not callable(wrapper):
+        raise ValueError(
+            f"the run in {folder.path} was trained behind the wrapper {recipe.wrapper_name!r}, "
+            "whose code a folder cannot hold; pass it as wrapper= to load or train, in Python"
+        )
+    if wrapper is not None and not recipe.wrapper_name:
+        raise ValueError(f"the run in {folder.path} was trained without a wrapper; leave it out")
+
+
+def _check_transfer(recipe: Recipe, target: AnyNetwork, name: str) -> None:
+    trained = recipe.network
+    one_size = recipe.wrapper_name or (isinstance(trained, Network) and not recipe.mixture)
+    if one_size and trained.clients != target.clients:
+        raise ValueError(
+            f"the agent {name} was made for {trained.clients} clients, but this network has "
+            f'{target.clients}; train one for it, or use "generalist"'
+        )
+    if columns(trained) != columns(target) or Features(trained).names != Features(target).names:
+        raise ValueError(
+            f"the agent {name} was trained with {_options(trained)}, and cannot read a network "
+            f"with {_options(target)}; train one for it"
+        )
+
+
+def _options(network: AnyNetwork) -> str:
+    fields = network._fields()
+    named = [
+        f"{name}={checks.shown(fields[name])}" if name in ("buffer", "knowledge", "cost") else name
+        for name in network.options
+    ]
+    return " and ".join(named) or "no options"

@@ -1,0 +1,47 @@
+"""MaskablePPO's update on rollouts that are cheaper to gather and less noisy than its own."""
+
+from typing import Any
+
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.callbacks import BaseCallback
+from torch import Tensor
+
+from aoi_gym.agents._client_policy import ClientPolicy
+from aoi_gym.agents._rollouts import Collector, Rollouts
+
+
+class _PreparedPolicy(ClientPolicy):
+    """Learns from the inputs that a `Collector` has already computed."""
+
+    def evaluate_actions(
+        self, obs: Tensor, actions: Tensor, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        log_probs = self.scorer(obs).log_softmax(0)
+        entropy = -(log_probs.exp() * log_probs).sum(0)
+        # Regressing this sum on the return fits the value and the worth of luck at once.
+        value, luck = self.critic(obs)
+        return value + luck, log_probs.gather(0, actions.unsqueeze(0))[0], entropy
+
+
+class ClientPPO(MaskablePPO):
+    """PPO on one or several networks at once. Its entropy bonus falls linearly to zero."""
+
+    policy: ClientPolicy
+
+    def __init__(self, collectors: list[Collector], **settings: Any) -> None:
+        super().__init__(_PreparedPolicy, collectors[0].env, **settings)
+        self._collectors = collectors
+        self._first_ent_coef = self.ent_coef
+
+    def collect_rollouts(self, env: Any, callback: BaseCallback, *_: Any, **__: Any) -> bool:
+        rollouts = []
+        for collector in self._collectors:
+            settings = self.n_steps, self.gamma, self.gae_lambda
+            rollouts.append(collector.collect(self.policy, *settings, callback.on_step))
+            self.num_timesteps += len(rollouts[-1].actions)
+        self.rollout_buffer = Rollouts(rollouts)  # type: ignore[assignment]
+        return True
+
+    def train(self) -> None:
+        self.ent_coef = self._first_ent_coef * max(self._current_progress_remaining, 0)
+        super().train()

@@ -1,0 +1,173 @@
+"""A run's files. Each is replaced in one step, and none runs code when it is read."""
+
+import io
+import json
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.torch
+import torch
+from torch import Tensor, nn
+
+from aoi_gym._evaluation.provenance import provenance
+from aoi_gym._model import checks
+from aoi_gym._model.network import resolve
+from aoi_gym._model.storage import write_atomically
+from aoi_gym.agents._learners import Recipe, deciding_part
+from aoi_gym.agents._settings import ALGORITHMS, tuned_settings
+
+FORMAT = 1
+RECORD, WEIGHTS, CHECKPOINT = "run.json", "weights.safetensors", "checkpoint.safetensors"
+CURVE, PLOT, TRACE = "curve.csv", "curve.png", "trace.npy"
+_FILES = (CHECKPOINT, WEIGHTS, CURVE, PLOT, RECORD, TRACE)
+
+
+@dataclass
+class Progress:
+    """How far a run has come. A point of `curve` is (steps, J, its interval's low and high)."""
+
+    steps_done: int = 0
+    cpu_seconds: float = 0.0
+    curve: list[tuple[int, float, float, float]] = field(default_factory=list)
+
+
+class RunFolder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise ValueError(f"a run folder must be given as a path, not {checks.shown(path)}")
+        self.path = Path(path).expanduser()
+
+    def has(self, name: str) -> bool:
+        return os.path.exists(self.path / name)
+
+    def is_used(self) -> bool:
+        """Whether a new run would replace a file."""
+        return any(map(self.has, _FILES))
+
+    def is_trained(self) -> bool:
+        """Whether it may hold more than a run that was killed while it wrote its first files."""
+        try:
+            return json.loads((self.path / RECORD).read_bytes())["steps_done"] != 0
+        except (OSError, ValueError, KeyError, TypeError):
+            return any(map(self.has, (RECORD, WEIGHTS, CURVE, PLOT)))
+
+    def start(self, recipe: Recipe) -> None:
+        """Remove an earlier run's files, and only those, and keep a copy of the trace."""
+        try:
+            for name in filter(self.has, _FILES):
+                (self.path / name).unlink()
+        except OSError as error:
+            raise ValueError(f"cannot replace {error.filename}: {error.strerror}") from None
+        if recipe.network.trace is not None:
+            data = io.BytesIO()
+            np.save(data, recipe.network.trace.values)
+            write_atomically(self.path / TRACE, data.getvalue())
+
+    def save(self, recipe: Recipe, model: Any, progress: Progress) -> None:
+        """Write a checkpoint. It holds all that resuming needs, so the files need not agree."""
+        fields = recipe.network._fields() | ({"trace": TRACE} if recipe.network.trace else {})
+        record = {
+            "format": FORMAT,
+            "network": fields,
+            "mixture": [network.to_dict() for network in recipe.mixture],
+            "wrapper": recipe.wrapper_name,
+            "algorithm": recipe.algorithm,
+            "seed": recipe.seed,
+            "settings": recipe.settings,
+            "steps_done": progress.steps_done,
+            "cpu_seconds": round(progress.cpu_seconds, 1),
+        } | provenance()
+        tensors = {f"policy/{name}": value for name, value in model.policy.state_dict().items()}
+        for number, state in model.policy.optimizer.state_dict()["state"].items():
+            tensors |= {f"optimizer/{number}/{name}": value for name, value in state.items()}
+        counts = progress.steps_done, progress.cpu_seconds
+        tensors["counts"] = torch.tensor(counts, dtype=torch.float64)
+        tensors["curve"] = torch.tensor(progress.curve, dtype=torch.float64)
+        points = ["steps,mean,low,high", *(",".join(map(str, row)) for row in progress.curve)]
+        write_atomically(self.path / RECORD, json.dumps(record, indent=1) + "\n")
+        self._write(WEIGHTS, deciding_part(model).state_dict())
+        self._write(CHECKPOINT, tensors)
+        write_atomically(self.path / CURVE, "\n".join(points) + "\n")
+
+    def recipe(self) -> Recipe:
+        """What run.json says was trained, and how."""
+        path = self.path / RECORD
+        if not self.has(RECORD):
+            raise ValueError(f"{self.path} is not a run folder: it has no {RECORD}")
+        try:
+            record = json.loads(path.read_bytes())
+            version = checks.whole("format", record["format"], 2**63)
+            if version <= FORMAT:
+                return self._recipe(record)
+        except KeyError as error:
+            raise ValueError(f"{path} lacks the field {error}; restore it or train again") from None
+        except (OSError, EOFError, ValueError, TypeError, AttributeError) as error:
+            raise ValueError(
+                f"cannot use {path}: {error}; restore the run or train again"
+            ) from None
+        raise ValueError(
+            f"{path} has format {version}, but this aoi-gym reads up to {FORMAT}; upgrade aoi-gym"
+        )
+
+    def _recipe(self, record: dict[str, Any]) -> Recipe:
+        fields, wrapper = dict(record["network"]), record["wrapper"]
+        if "trace" in fields:
+            fields["trace"] = np.load(self.path / TRACE, allow_pickle=False)
+        network = resolve(fields)
+        algorithm = checks.one_of("algorithm", record["algorithm"], ALGORITHMS)
+        settings = tuned_settings(algorithm, network.clients, 1, bool(wrapper), record["settings"])
+        mixture = tuple(resolve(dict(other)) for other in record["mixture"])
+        seed = checks.seed_value(record["seed"])
+        return Recipe(network, algorithm, seed, settings, mixture, wrapper)
+
+    def load_weights(self, part: nn.Module) -> None:
+        """Fill a model's `deciding_part` from the last checkpoint."""
+        self._fill(part, self._read(WEIGHTS), WEIGHTS)
+
+    def progress(self) -> Progress:
+        """How far the last checkpoint had come."""
+        tensors = self._read(CHECKPOINT)
+        if not {"counts", "curve"} <= tensors.keys():
+            raise ValueError(f"{self.path / CHECKPOINT} is not a checkpoint; train again")
+        steps, seconds = tensors["counts"].tolist()
+        curve = [(int(at), mean, low, high) for at, mean, low, high in tensors["curve"].tolist()]
+        return Progress(int(steps), seconds, curve)
+
+    def restore(self, model: Any) -> None:
+        """Fill a model's networks and optimizer from the last checkpoint."""
+        weights: dict[str, Tensor] = {}
+        optimizer = model.policy.optimizer.state_dict()
+        for key, value in self._read(CHECKPOINT).items():
+            match key.split("/", 1):
+                case ["policy", name]:
+                    weights[name] = value
+                case ["optimizer", place]:
+                    number, name = place.split("/")
+                    optimizer["state"].setdefault(int(number), {})[name] = value.clone()
+        self._fill(model.policy, weights, CHECKPOINT)
+        model.policy.optimizer.load_state_dict(optimizer)
+
+    def _fill(self, module: nn.Module, weights: dict[str, Tensor], name: str) -> None:
+        try:
+            module.load_state_dict(weights)
+        except RuntimeError:
+            raise ValueError(
+                f"{self.path / name} does not fit the network, settings and wrapper of its run; "
+                "use the run's own files and wrapper"
+            ) from None
+
+    def _write(self, name: str, tensors: dict[str, Tensor]) -> None:
+        copies = {key: value.detach().contiguous().clone() for key, value in tensors.items()}
+        write_atomically(self.path / name, safetensors.torch.save(copies, {"format": str(FORMAT)}))
+
+    def _read(self, name: str) -> dict[str, Tensor]:
+        try:
+            return safetensors.torch.load((self.path / name).read_bytes())
+        except (OSError, safetensors.SafetensorError) as error:
+            reason = getattr(error, "strerror", None) or "the file is damaged"
+            raise ValueError(
+                f"cannot read {self.path / name}: {reason}; restore it or train again"
+            ) from None

@@ -1,0 +1,70 @@
+"""The tuned settings, fitted to a network's size and overridden by the user."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from aoi_gym._model import checks
+
+ALGORITHMS = ("ppo", "dqn")
+_TUNED = Path(__file__).with_name("settings.toml")
+_LIMITS = {"steps": 10**12, "copies": 100_000, "width": 4096, "frames": checks.MAX_FRAMES}
+_FRACTIONS = ("gamma", "gae_lambda", "exploration_fraction", "exploration_final_eps")
+_MAY_BE_ZERO = ("ent_coef", "vf_coef", "learning_starts", "gae_lambda", "exploration_final_eps")
+# A run has at least about this many rollouts, however short it is.
+_ROLLOUTS = 100
+
+
+def tuned_settings(
+    algorithm: str, clients: int, frames: int, wrapped: bool, given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Every setting of a run: the `given` ones, checked, and the tuned ones for the rest."""
+    tables = _read(_TUNED)
+    tuned = tables[algorithm] | (tables["wrapped"][algorithm] if wrapped else {})
+    tuned["frames"] = frames
+    own = {
+        checks.one_of(f"{algorithm} setting", name, tuned): _checked(name, value, tuned[name])
+        for name, value in given.items()
+    }
+    if not wrapped:
+        shrink = min(1, 4 / clients)
+        # A part of each step's cost does not grow with the clients.
+        tuned["steps"] = round(tuned["steps"] * min(1, 5 / (clients + 1)))
+        rollout = tuned["copies"] * own.get("n_steps", tuned.get("n_steps", 32))
+        shrink = min(shrink, own.get("steps", tuned["steps"]) / (_ROLLOUTS * rollout))
+        tuned["copies"] = max(8, round(tuned["copies"] * shrink))
+        tuned["batch_size"] = max(32, round(tuned["batch_size"] * shrink))
+    return tuned | own
+
+
+def settings_in(path: str | os.PathLike[str], algorithm: str, wrapped: bool) -> dict[str, Any]:
+    """What a user's file, in the form of settings.toml, sets for `algorithm`."""
+    tables = _read(Path(path))
+    for name, table in tables.items():
+        if name not in (*ALGORITHMS, "wrapped") or not isinstance(table, dict):
+            raise ValueError(f"{path}: put {name!r} in one of the tables [ppo] and [dqn]")
+    behind = tables.get("wrapped", {}).get(algorithm, {}) if wrapped else {}
+    return tables.get(algorithm, {}) | behind
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror or error}") from None
+    except ValueError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from None
+
+
+def _checked(name: str, value: Any, usual: Any) -> Any:
+    if name == "reward":
+        return checks.one_of(name, value, ("age", "scaled", "shaped"))
+    if isinstance(usual, int):
+        least = 2 if name in ("batch_size", "n_steps") else int(name not in _MAY_BE_ZERO)
+        return checks.whole(name, value, _LIMITS.get(name, 10**8), least)
+    number = (checks.non_negative if name in _MAY_BE_ZERO else checks.positive)(name, value)
+    if name in _FRACTIONS and number > 1:
+        raise ValueError(f"{name} must be at most 1, not {number:g}")
+    return number

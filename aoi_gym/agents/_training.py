@@ -1,0 +1,188 @@
+"""`train`."""
+
+import dataclasses
+import importlib.util
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+
+from aoi_gym._model import checks
+from aoi_gym._model.network import AnyNetwork, Network, NetworkLike, resolve, resolve_frames
+from aoi_gym._policy import Wrapped
+from aoi_gym.agents._agent import Agent
+from aoi_gym.agents._features import Features
+from aoi_gym.agents._learners import Recipe, Wrapper, as_policy, build, deciding_part
+from aoi_gym.agents._loading import check_wrapper
+from aoi_gym.agents._monitor import Monitor, isolated, reporter
+from aoi_gym.agents._run_folder import CHECKPOINT, PLOT, Progress, RunFolder
+from aoi_gym.agents._settings import ALGORITHMS, settings_in, tuned_settings
+
+MAX_CLIENTS = 10_000
+_LONG_EPISODE = 1000
+
+
+def train(
+    network: NetworkLike,
+    *,
+    algorithm: str = "ppo",
+    steps: int | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    reward: str | None = None,
+    wrapper: Wrapper | None = None,
+    mixture: Sequence[NetworkLike] = (),
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool | Callable[[float], None] = True,
+    tensorboard: str | os.PathLike[str] | None = None,
+    settings_file: str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> Agent | Wrapped:
+    """Learn a scheduler for `network` from reward. On one machine, one seed gives one agent.
+
+    Args:
+        network: The network, in any form, with up to 10,000 clients.
+        algorithm: `"ppo"` or `"dqn"`.
+        steps: The number of slots to learn from, rounded up to whole rollouts.
+        seed: Decides the first weights, the exploration and the episodes.
+        out: A folder for the run, with a checkpoint every few seconds, for `load` and `resume`.
+        reward: `"shaped"` (tuned), `"scaled"` or `"age"`.
+        wrapper: Maps an environment to one with other observations or rewards. The learner is then
+            Stable-Baselines3's plain network, and the result is `Wrapped`.
+        mixture: Further networks, with any numbers of clients and slots, that PPO learns at once.
+        resume: Go on from the checkpoint in `out`, with that run's settings. `steps` may change.
+        overwrite: Replace a run that is already in `out`.
+        progress: Whether to draw a bar on a terminal, or a function that is told the share done.
+        tensorboard: A folder for TensorBoard's logs.
+        settings_file: A file in the form of the package's `agents/settings.toml`.
+        **settings: Any entry of that file, or `frames`, the length of a training episode.
+
+    Returns:
+        A policy for `evaluate` and `compare`, with `predict` and `network`.
+    """
+    checks.one_of("algorithm", algorithm, ALGORITHMS)
+    if wrapper is not None:
+        Wrapped(None, wrapper)  # Refuses what cannot be called.
+    folder = _folder(out, resume, overwrite)
+    saved = folder.recipe() if folder and resume and folder.has(CHECKPOINT) else None
+    if saved:
+        # The defaults in the signature mean "not given".
+        algorithm = saved.algorithm if algorithm == "ppo" else algorithm
+        seed, mixture = seed or saved.seed, mixture or saved.mixture
+    given = {"steps": steps, "reward": reward}
+    given = {name: value for name, value in given.items() if value is not None} | settings
+    if settings_file is not None:
+        given = settings_in(settings_file, algorithm, wrapper is not None) | given
+    recipe = _recipe(network, algorithm, seed, given, mixture, wrapper)
+    done = Progress()
+    if folder and saved:
+        check_wrapper(saved, wrapper, folder)
+        recipe, done = _continued(saved, recipe, given, folder), folder.progress()
+    with isolated(), reporter(progress) as report:
+        model = build(recipe, wrapper, done.steps_done)
+        model.set_logger(_logger(tensorboard))
+        if folder and saved:
+            folder.restore(model)
+        elif folder:
+            folder.start(recipe)
+        policy = as_policy(deciding_part(model), recipe.network, wrapper)
+        monitor = Monitor(recipe, policy, folder, done, report)
+        _learn(model, monitor, done.steps_done, recipe.settings["steps"])
+        if folder:
+            monitor.validation.plot(done.curve, folder.path / PLOT)
+    return policy
+
+
+def _learn(model: Any, monitor: Monitor, done: int, total: int) -> None:
+    model.num_timesteps = done
+    monitor.init_callback(model)
+    try:
+        model.learn(total - done, monitor, log_interval=None, reset_num_timesteps=False)
+    except KeyboardInterrupt:
+        monitor.save()
+        raise
+    finally:
+        model.logger.close()
+
+
+def _folder(out: Any, resume: bool, overwrite: bool) -> RunFolder | None:
+    if resume and overwrite:
+        raise ValueError("resume and overwrite contradict each other; give one of them")
+    if out is None:
+        if resume:
+            raise ValueError("resume needs out, the folder of the run to go on with")
+        return None
+    folder = RunFolder(out)
+    if resume and not folder.has(CHECKPOINT):
+        if folder.is_trained():
+            raise ValueError(f"{out} has no {CHECKPOINT} to resume from; choose another folder")
+        warnings.warn(f"{out} has no checkpoint, so training starts afresh", stacklevel=3)
+    elif folder.is_used() and not (resume or overwrite):
+        raise ValueError(
+            f"{out} already holds a run; resume it, overwrite it, or choose another folder"
+        )
+    return folder
+
+
+def _recipe(
+    network: NetworkLike,
+    algorithm: str,
+    seed: int,
+    given: dict[str, Any],
+    mixture: Sequence[NetworkLike],
+    wrapper: Wrapper | None,
+) -> Recipe:
+    first, frames = resolve(network), resolve_frames(network, None)
+    if not checks.is_list(mixture):
+        raise ValueError(f"mixture must be a list of networks, not {checks.shown(mixture)}")
+    others = tuple(map(resolve, mixture))
+    if others and (algorithm != "ppo" or wrapper is not None):
+        raise ValueError('mixture needs algorithm="ppo" and no wrapper')
+    for each in (first, *others):
+        _check_trainable(each, first)
+    # Where each episode is like the last, long ones teach the long run.
+    if isinstance(first, Network) and first.knowledge != "none":
+        frames = max(frames, _LONG_EPISODE)
+    settings = tuned_settings(algorithm, first.clients, frames, wrapper is not None, given)
+    name = None if wrapper is None else getattr(wrapper, "__name__", type(wrapper).__name__)
+    return Recipe(first, algorithm, checks.seed_value(seed), settings, others, name)
+
+
+def _check_trainable(network: AnyNetwork, first: AnyNetwork) -> None:
+    if network.clients > MAX_CLIENTS:
+        raise ValueError(
+            f"train takes up to {MAX_CLIENTS:,} clients, not {network.clients:,}; train on "
+            'small RandomNetworks and load the run for this network, or load "generalist"'
+        )
+    if Features(network).names != Features(first).names:
+        raise ValueError("the networks of a mixture must have the same options as the first")
+
+
+def _continued(saved: Recipe, asked: Recipe, given: dict[str, Any], folder: RunFolder) -> Recipe:
+    """The saved run's recipe, if nothing that was asked for contradicts it."""
+    fields = ("network", "algorithm", "seed", "mixture")
+    changed = [name for name in fields if getattr(saved, name) != getattr(asked, name)]
+    changed += [name for name in given if saved.settings.get(name) != asked.settings[name]]
+    if changed := [name for name in changed if name != "steps"]:
+        raise ValueError(
+            f"the run in {folder.path} has another {' and '.join(changed)}; resume it as its "
+            "run.json describes, or choose another folder"
+        )
+    steps = (asked if "steps" in given else saved).settings["steps"]
+    return dataclasses.replace(saved, settings=saved.settings | {"steps": steps})
+
+
+def _logger(tensorboard: str | os.PathLike[str] | None) -> Logger:
+    if not tensorboard:
+        return Logger(None, [])
+    if not isinstance(tensorboard, str | os.PathLike):
+        raise ValueError(f"tensorboard must be a folder's path, not {checks.shown(tensorboard)}")
+    if importlib.util.find_spec("tensorboard") is None:
+        raise ValueError('TensorBoard is not installed; run pip install "aoi-gym[tensorboard]"')
+    try:
+        return Logger(None, [TensorBoardOutputFormat(os.path.expanduser(tensorboard))])
+    except OSError as error:
+        raise ValueError(f"cannot write logs to {tensorboard}: {error.strerror}") from None
