@@ -1,0 +1,71 @@
+"""The Lagrangian bounds: which parts apply to a network, and how much work to spend on them."""
+
+import numpy as np
+
+from aoi_gym._solvers import counting
+from aoi_gym._solvers.clients import Clients
+from aoi_gym._solvers.decoupled import Relaxation, ages_needed, relax
+from aoi_gym._solvers.independent import own_channel_cost
+from aoi_gym._solvers.scope import MAX_TABLE, TooLargeError
+
+_LEAST_ROUNDS, _MOST_ROUNDS = 10, 600
+_ROUND_OVERHEAD = 60_000  # In updates of one age's value, the unit of `effort`.
+
+
+def long_run_relaxation(clients: Clients) -> Relaxation:
+    """The best single price per transmission, as if a packet arrived in every frame."""
+    needed = int(ages_needed(clients).max())
+    if needed * clients.count > MAX_TABLE and not clients.network.cost.linear:
+        raise TooLargeError(f"this cost needs a table of {needed:,} ages for each client")
+    return relax(clients, needed)
+
+
+def long_run_dual(clients: Clients) -> float:
+    """The long-run Lagrangian bound, or what random arrivals alone must cost if that is more."""
+    bound = long_run_relaxation(clients).value
+    if clients.network.arrivals is None:
+        return bound
+    if clients.network.cost.linear:
+        return max(bound, counting.long_run_counting_bound(clients))
+    oldest = int(ages_needed(clients).max())
+    return max(bound, own_channel_cost(clients, clients.reach, None, oldest))
+
+
+def finite_dual(clients: Clients, frames: int, effort: float) -> float:
+    """The best bound on an episode that about `effort` updates of one age's value can find.
+
+    Where that is too little for a price per frame, bounds that cost next to nothing remain.
+    """
+    needed = ages_needed(clients)
+    table = min(MAX_TABLE, effort / 1000)
+    oldest = int(max(min(needed.max(), frames, table / clients.count), 1))
+    bounds = [own_channel_cost(clients, clients.reach, frames, oldest)]
+    if clients.network.cost.linear:
+        bounds.append(counting.finite_counting_bound(clients, frames))
+    if clients.count > table:
+        return max(bounds)
+
+    relaxation = relax(clients, oldest)
+    bounds.append(_one_price(clients, frames, relaxation, oldest))
+    caps = np.minimum(needed, oldest).astype(np.int64)
+    rounds = int(min(effort / (frames * (caps + 20.0).sum() + _ROUND_OVERHEAD), _MOST_ROUNDS))
+    if rounds >= _LEAST_ROUNDS and frames * clients.count <= MAX_TABLE:
+        # Imported here, so that only those who need the kernel wait for numba.
+        from aoi_gym._solvers.frame_prices import frame_price_bound
+
+        bounds.append(frame_price_bound(clients, frames, caps, relaxation.price, rounds))
+    return max(bounds)
+
+
+def _one_price(clients: Clients, frames: int, relaxation: Relaxation, oldest: int) -> float:
+    """The long-run bound, less the most that starting young and ending old can save.
+
+    With ages held level at A, a client's K frames cost at least K g + S(1) − S(A), where S is its
+    differential cost (53). Sending until a delivery shows that S(A) − S(1) ≤ α f(A)/q + C/p.
+    """
+    # The linear relaxation held no age level, but from this one on that changes only e^−30 of it.
+    linear = clients.network.cost.linear
+    level = np.ceil(relaxation.thresholds + 30 / clients.reach) if linear else oldest
+    saved = clients.age_costs(level) / clients.reach
+    saved += (relaxation.price + clients.prices) / clients.success
+    return relaxation.value - float(saved.mean()) / frames

@@ -1,0 +1,100 @@
+"""The expected cost of a stationary policy, from its chain, with a checked truncation.
+
+States rarer than some probability are dropped. That probability is lowered until next to nothing
+is lost and the answer stands still.
+"""
+
+import functools
+
+import numpy as np
+
+from aoi_gym._solvers.chain import MAX_STEPS, Chain
+from aoi_gym._solvers.clients import Clients, Floats, Ints
+from aoi_gym._solvers.dynamics import Decide, Dynamics
+from aoi_gym._solvers.scope import TooLargeError
+from aoi_gym._solvers.scouting import StarvationWatch, scout
+
+_MAX_CLIENTS = 200
+_STANDING_STILL, _MOST_LOST = 5e-5, 1e-5
+# A small chain is followed this far regardless, since a rare event may starve a client.
+_SMALL, _RAREST = 30_000, 1e-16
+_MAX_VISITS = 3e9
+
+
+def policy_cost(clients: Clients, decide: Decide, frames: int | None) -> float:
+    """J of an episode, or of the long run, where a starving policy raises `StarvedError`."""
+    if clients.count > _MAX_CLIENTS:
+        raise TooLargeError(f"it has more than {_MAX_CLIENTS} clients")
+    steps, horizon = clients.network.steps_per_frame, frames or np.inf
+    cycle = float((clients.cycles() + 1 / clients.arrivals - 1).max())
+    if min(horizon, cycle + 25 / clients.reach.min()) * steps > MAX_STEPS:
+        raise TooLargeError(f"its ages take more than {MAX_STEPS:,} slots to settle")
+    dynamics = Dynamics(clients, decide)
+    watch = StarvationWatch(dynamics)
+    # A very short episode has few states whatever the policy.
+    if horizon * steps > 20:
+        typical = scout(dynamics, int(min(horizon - 1, 3 * cycle + 8, 2000 / steps)))
+        if horizon * steps > MAX_STEPS:
+            watch.check(typical)
+
+    chain = Chain(dynamics)
+    if frames is None:
+        # Imported here, so that only those who need the kernel wait for numba.
+        from aoi_gym._solvers.stationary import stationary_cost
+
+        solve = functools.partial(stationary_cost, chain, watch)
+    else:
+        solve = functools.partial(_episode_cost, chain, frames)
+    least, earlier = 1e-8, np.nan
+    while least > 1e-100:
+        value, lost = solve(least)
+        still = abs(value - earlier) <= _STANDING_STILL * value and lost <= _MOST_LOST
+        if lost == 0 == np.count_nonzero(chain.ways[: len(chain)] == 0):
+            return value
+        if still and (len(chain) > _SMALL or least <= _RAREST):
+            return value
+        least, earlier = least / (1e4 if 3 * len(chain) < _SMALL else 20), value
+    raise TooLargeError("ever rarer ages keep adding to the cost, which may be infinite")
+
+
+def _episode_cost(chain: Chain, frames: int, least: float) -> tuple[float, float]:
+    """J, and the probability lost in a frame by dropping new states rarer than `least`."""
+    steps = chain.dynamics.clients.network.steps_per_frame
+    states, mass = chain.start
+    total = lost = 0.0
+    checkpoint = (0, total, states, mass)
+    frame = played = visits = 0
+    while frame < frames:
+        began = (frame, total, states, mass)
+        for _ in range(steps):
+            is_open = chain.ways[states] == 0
+            # Known states stay on far longer, so that the set of states comes to rest.
+            kept = mass >= np.where(is_open, least, least * 1e-4)
+            dropped, visits = mass[~kept].sum(), visits + len(states)
+            if dropped > 0.5:
+                return np.nan, dropped
+            chain.expand(states[kept & is_open])
+            states, mass, lost = states[kept], mass[kept] / mass[kept].sum(), lost + dropped
+            total += mass @ chain.costs[states]
+            states, mass = chain.advance(states, mass)
+        frame, played = frame + 1, played + 1
+        if visits > _MAX_VISITS:
+            raise TooLargeError(f"the policy's ages have not settled after {frame:,} frames")
+        # Once the distribution repeats, so do the costs. A checkpoint finds a cycle of any length.
+        for then, total_then, *before in (began, checkpoint) if frame == played else ():
+            cycles = (frames - frame) // (frame - then)
+            if cycles and _distance(chain, states, mass, *before) <= max(1e-6 / cycles, 1e-12):
+                total += cycles * (total - total_then)
+                frame += cycles * (frame - then)
+                break
+        if frame >= 2 * checkpoint[0]:
+            checkpoint = (frame, total, states, mass)
+    return float(total) / (frames * steps), lost / played
+
+
+def _distance(chain: Chain, states: Ints, mass: Floats, others: Ints, other_mass: Floats) -> float:
+    """How far apart two distributions are, counting dear states for more."""
+    if not np.array_equal(states, others):
+        return np.inf
+    costs = chain.costs[states]
+    return float(np.abs(mass - other_mass) @ (1 + costs / max(mass @ costs, 1e-300)))

@@ -1,0 +1,49 @@
+"""What a comparison measures its policies against."""
+
+import contextlib
+from typing import Literal, NamedTuple
+
+from aoi_gym._model.network import Network
+from aoi_gym._solvers.bounds import finite_dual
+from aoi_gym._solvers.clients import Clients
+from aoi_gym._solvers.counting import long_run_counting_bound
+from aoi_gym._solvers.optimum import finite_optimum
+from aoi_gym._solvers.product import product_optimum
+from aoi_gym._solvers.scope import AGES_ONLY, BOUNDED, TRACKED, TooLargeError, outside
+
+# Each is under a second, in its solver's own unit of work.
+_GRID_WORK, _PRODUCT_WORK, _DUAL_EFFORT = 4e8, 1e8, 8e8
+_CHEAP_EFFORT = 5e6  # A few milliseconds.
+
+
+class Yardstick(NamedTuple):
+    value: float  # In units of J.
+    kind: Literal["optimum", "bound"]
+    label: str
+
+
+def yardstick(network: Network, frames: int, cheap: bool = False) -> Yardstick | None:
+    """The episode's optimum if it takes a moment, else a bound for that horizon, else None.
+
+    The choice depends on the network's size alone, so that it is the same on every machine.
+    `cheap` always gives a bound, within milliseconds, for use on many networks.
+    """
+    clients = Clients(network)
+    if not cheap and not outside(network, TRACKED):
+        with contextlib.suppress(TooLargeError):
+            if outside(network, AGES_ONLY):
+                value = product_optimum(clients, frames, _PRODUCT_WORK)
+            else:
+                value = finite_optimum(clients, frames, _GRID_WORK)
+            return Yardstick(value, "optimum", "optimum")
+    if outside(network, BOUNDED):
+        return None
+    value = finite_dual(clients, frames, _CHEAP_EFFORT if cheap else _DUAL_EFFORT)
+    return Yardstick(value, "bound", "lower bound")
+
+
+def long_run_bound(network: Network) -> float | None:
+    """`lower_bound(network)` where that holds, else None."""
+    if outside(network, BOUNDED) or not network.cost.linear:
+        return None
+    return long_run_counting_bound(Clients(network))
