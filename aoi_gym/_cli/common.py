@@ -9,6 +9,7 @@ import os
 import shutil
 import sys
 import tempfile
+import time
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -23,6 +24,7 @@ from aoi_gym._model.network import AnyNetwork, resolve, resolve_frames
 if TYPE_CHECKING:
     from aoi_gym._evaluation.tables import Table
 
+_LOG_SECONDS = 10
 POLICY_HELP = (
     "A baseline's or a shipped agent's name, a run folder, a Stable-Baselines3 zip, "
     "module:name or file.py:name."
@@ -132,13 +134,21 @@ def check_output(path: Path, suffixes: Sequence[str] | None = None) -> None:
 
 @contextlib.contextmanager
 def progress(description: str) -> Iterator[Callable[[float], None]]:
-    """Gives a function that takes the fraction done, and draws a bar if stderr is a terminal.
+    """Gives a function of the fraction done: a bar on a terminal, else a line now and then.
 
     Meanwhile, whatever a user's code prints goes to stderr, which keeps stdout for the result.
     """
     if not sys.stderr.isatty():
+        told = time.monotonic()
+
+        def log(fraction: float) -> None:
+            nonlocal told
+            if time.monotonic() - told >= _LOG_SECONDS:
+                told = time.monotonic()
+                tell(f"{description}: {fraction:.0%}")
+
         with contextlib.redirect_stdout(sys.stderr):
-            yield lambda fraction: None
+            yield log
         return
     from rich import progress as bars
     from rich.console import Console
@@ -161,11 +171,12 @@ def tell(message: object) -> None:
 
 def show_table(table: "Table") -> None:
     """Print a table on standard output, fitted to the terminal if there is one."""
-    print(table.to_text(shutil.get_terminal_size().columns if sys.stdout.isatty() else 100))
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 100
+    print(table.to_text(width), flush=True)
 
 
 def show_json(data: Any) -> None:
     """Print strict JSON on standard output."""
     from aoi_gym._evaluation.tables import json_text
 
-    print(json_text(data), end="")
+    print(json_text(data), end="", flush=True)

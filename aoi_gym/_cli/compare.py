@@ -1,0 +1,107 @@
+"""`aoi-gym compare`, and the report with which training also ends."""
+
+import contextlib
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from aoi_gym._cli import common
+from aoi_gym._evaluation.plots import PLOT_SUFFIXES
+from aoi_gym._model import checks
+from aoi_gym._model.network import AnyNetwork
+
+BASELINES = ("greedy", "randomized", "max-weight", "whittle")
+
+PlotOption = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Save a plot: .png, .pdf or .svg.")
+]
+SaveOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--save", metavar="FILE", help="Save the result: .json, .csv, .md or .tex. Repeatable."
+    ),
+]
+
+
+def compare(
+    network: common.NetworkArgument = None,
+    policies: Annotated[
+        list[str] | None,
+        typer.Option("--policy", metavar="P", help=f"{common.POLICY_HELP} Repeatable."),
+    ] = None,
+    frames: common.FramesOption = None,
+    runs: common.RunsOption = 100,
+    seed: common.SeedOption = 0,
+    slots_per_frame: common.SlotsOption = None,
+    settings: common.SetOption = None,
+    trace: common.TraceOption = None,
+    plot: PlotOption = None,
+    save: SaveOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Compare the four baselines, your policies and the bounds."""
+    resolved, frames = common.read_network_flags(network, slots_per_frame, settings, trace, frames)
+    files = output_files(plot, save, inputs=[network, trace])
+    report = Report(resolved, frames, runs, seed, files, as_json)
+
+    from aoi_gym._experiments.policies import load_policy, policy_labels
+
+    labels = policy_labels(spec for spec in policies or () if spec not in BASELINES)
+    with contextlib.redirect_stdout(sys.stderr):
+        loaded = {label: load_policy(spec, resolved) for spec, label in labels.items()}
+    report.run(loaded)
+
+
+def output_files(
+    plot: Path | None, save: list[Path] | None, inputs: Sequence[str | Path | None]
+) -> list[Path]:
+    """The files of --plot and --save, once it is clear that each can be written."""
+    from aoi_gym._evaluation.comparison import SUFFIXES
+
+    files = [(plot, PLOT_SUFFIXES)] if plot else []
+    for path, suffixes in (*files, *((path, SUFFIXES) for path in save or ())):
+        common.check_output(path, suffixes)
+        if any(source and Path(source).resolve() == path.resolve() for source in inputs):
+            raise ValueError(f"cannot write {path}: the network is read from it; give another path")
+    return [*([plot] if plot else []), *(save or ())]
+
+
+@dataclass(frozen=True)
+class Report:
+    """A comparison whose arguments are checked before the long work that precedes it."""
+
+    network: AnyNetwork
+    frames: int
+    runs: int
+    seed: int
+    files: Sequence[Path]
+    as_json: bool
+
+    def __post_init__(self) -> None:
+        checks.whole("runs", self.runs, checks.MAX_RUNS)
+        checks.seed_value(self.seed)
+
+    def run(self, policies: dict[str, Any]) -> None:
+        """Compare `policies` and the baselines, print the result and save it."""
+        from aoi_gym._evaluation.comparison import run_comparison
+        from aoi_gym._evaluation.comparison_formats import record, table
+
+        policies = policies | {name: name for name in BASELINES}
+        with common.progress("Comparing") as progress:
+            result = run_comparison(
+                policies, self.network, self.frames, self.runs, self.seed, progress
+            )
+        # Neither a closed pipe nor a full disk may cost the user both forms of the result.
+        try:
+            if self.as_json:
+                common.show_json(record(result))
+            else:
+                common.show_table(table(result))
+        finally:
+            for path in self.files:
+                result.save(path)
+                common.tell(f"Saved {path}")

@@ -1,0 +1,31 @@
+"""`aoi-gym scenarios`."""
+
+from aoi_gym._cli import common
+from aoi_gym._model.network import resolve
+from aoi_gym._model.scenarios import SCENARIOS, environment_id
+
+
+def scenarios(as_json: common.JsonOption = False) -> None:
+    """List the named networks."""
+    from aoi_gym._evaluation.tables import Table
+
+    if as_json:
+        listed = {
+            name: {
+                "id": environment_id(name),
+                "about": scenario.about,
+                "frames": scenario.frames,
+                "network": resolve(name).to_dict(),
+            }
+            for name, scenario in SCENARIOS.items()
+        }
+        common.show_json({"format": 1, "scenarios": listed})
+        return
+    rows = []
+    for name, scenario in SCENARIOS.items():
+        network = resolve(name)
+        sizes = (network.clients, network.slots_per_frame, scenario.frames)
+        rows.append([name, *map(str, sizes), scenario.about])
+    note = f"Each has a Gymnasium id, such as aoi_gym:{environment_id('two-clients')}."
+    columns = ["scenario", "clients", "slots", "frames", "about"]
+    common.show_table(Table(columns, rows, "lrrrl", notes=[note]))

@@ -1,0 +1,129 @@
+"""`aoi-gym train` and `aoi-gym demo`."""
+
+import inspect
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from aoi_gym._cli import common
+from aoi_gym._cli.compare import PlotOption, Report, SaveOption, output_files
+from aoi_gym._model.network import NetworkLike
+from aoi_gym._model.scenarios import SCENARIOS
+from aoi_gym._model.storage import write_atomically
+
+DEMO_STEPS = 2_000_000
+_RESULTS = ("comparison.json", "comparison.png")
+# The demo replaces a run only in a folder that has this file.
+_DEMO_MARK = ".demo"
+
+OutOption = Annotated[Path, typer.Option("--out", metavar="DIR", help="The run's folder.")]
+
+
+def train(
+    out: OutOption,
+    network: common.NetworkArgument = None,
+    algorithm: Annotated[str, typer.Option(metavar="A", help="ppo or dqn.")] = "ppo",
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", help="Slots to learn from; by default, as tuned.")
+    ] = None,
+    seed: common.SeedOption = 0,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in DIR.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in DIR.")] = False,
+    reward: Annotated[
+        str | None, typer.Option(metavar="R", help="shaped (the default), scaled or age.")
+    ] = None,
+    learner: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE", help="A learner's setting, as in learning_rate=1e-3. Repeatable."
+        ),
+    ] = None,
+    tensorboard: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write TensorBoard's logs there.")
+    ] = None,
+    slots_per_frame: common.SlotsOption = None,
+    settings: common.SetOption = None,
+    trace: common.TraceOption = None,
+    frames: common.FramesOption = None,
+    runs: common.RunsOption = 100,
+    plot: PlotOption = None,
+    save: SaveOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Train a scheduler, save it, and compare it with the baselines.
+
+    --frames and --runs describe the comparison.
+    """
+    resolved, frames = common.read_network_flags(network, slots_per_frame, settings, trace, frames)
+    common.check_output(out)
+    files = [*(out / name for name in _RESULTS), *output_files(plot, save, [network, trace])]
+    report = Report(resolved, frames, runs, seed, files, as_json)
+    tuning = dict(map(common.parse_setting, learner or ()))
+
+    from aoi_gym import agents
+
+    for name in tuning.keys() & inspect.signature(agents.train).parameters:
+        raise ValueError(f"--learner cannot set {name}; see `aoi-gym train --help` for the flags")
+    # A scenario's name also carries the length of its episodes.
+    is_scenario = network in SCENARIOS and not (slots_per_frame or settings or trace)
+    agent = _learn(
+        network if network and is_scenario else resolved,
+        out,
+        (*_RESULTS, _DEMO_MARK),
+        algorithm=algorithm,
+        steps=steps,
+        seed=seed,
+        resume=resume,
+        overwrite=overwrite,
+        reward=reward,
+        tensorboard=tensorboard,
+        **tuning,
+    )
+    report.run({"learned": agent})
+
+
+def demo(
+    out: OutOption = Path("runs/demo"),
+    steps: Annotated[int, typer.Option(metavar="N", help="Slots to learn from.")] = DEMO_STEPS,
+    seed: common.SeedOption = 0,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Train on the paper's two clients, compare, and plot."""
+    network, frames = common.read_network_flags("two-clients")
+    common.check_output(out)
+    if out.is_dir() and any(out.iterdir()) and not (out / _DEMO_MARK).exists():
+        raise ValueError(f"{out} holds files that the demo did not make; give another --out")
+    report = Report(network, frames, 1000, seed, [out / name for name in _RESULTS], as_json)
+    common.tell(
+        "Two clients share two slots a frame. A packet reaches one with probability 2/3, and the other with 1/10."
+    )
+    write_atomically(out / _DEMO_MARK, "`aoi-gym demo` may replace the run in this folder.\n")
+    agent = _learn("two-clients", out, _RESULTS, steps=steps, seed=seed, overwrite=True)
+    report.run({"learned": agent})
+
+
+def _learn(network: NetworkLike, out: Path, stale: Sequence[str], /, **arguments: Any) -> Any:
+    from aoi_gym import agents
+
+    started = False
+    with common.progress("Training") as progress:
+
+        def report(fraction: float) -> None:
+            nonlocal started
+            if not started:
+                # Only now is the folder this run's: what described the last one has to go.
+                for name in stale:
+                    (out / name).unlink(missing_ok=True)
+                started = True
+            progress(fraction)
+
+        try:
+            agent = agents.train(network, out=out, progress=report, **arguments)
+        except KeyboardInterrupt:
+            if started:
+                common.tell(f"Saved the run so far in {out}; `aoi-gym train --resume` goes on.")
+            raise
+    common.tell(f"Saved the agent in {out}")
+    return agent

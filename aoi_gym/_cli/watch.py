@@ -1,0 +1,100 @@
+"""`aoi-gym watch`."""
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from aoi_gym._cli import common
+from aoi_gym._model import checks
+from aoi_gym._model.network import AnyNetwork
+from aoi_gym._model.seeds import episode_seeds
+from aoi_gym._model.storage import write_atomically
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+USUAL_SLOTS = 100
+# Pillow holds every picture of a GIF in memory: up to 1.2 MB each.
+MAX_SLOTS = 500
+
+
+def watch(
+    out: Annotated[Path, typer.Option("--out", metavar="FILE.gif", help="The file to write.")],
+    network: common.NetworkArgument = None,
+    policy: Annotated[str, typer.Option("--policy", metavar="P", help=common.POLICY_HELP)] = (
+        "whittle"
+    ),
+    frames: Annotated[
+        int | None,
+        typer.Option(
+            "--frames", metavar="K", help=f"Frames to show; by default {USUAL_SLOTS} slots."
+        ),
+    ] = None,
+    seed: common.SeedOption = 0,
+    slots_per_frame: common.SlotsOption = None,
+    settings: common.SetOption = None,
+    trace: common.TraceOption = None,
+) -> None:
+    """Animate a policy, slot by slot, as a GIF."""
+    resolved, length = common.read_network_flags(network, slots_per_frame, settings, trace, frames)
+    slots = USUAL_SLOTS if frames is None else length * resolved.steps_per_frame
+    if slots > MAX_SLOTS:
+        raise ValueError(
+            f"--frames {frames} makes {slots:,} slots, above an animation's limit of {MAX_SLOTS}; "
+            "show fewer frames"
+        )
+    # The first run of `compare` with this seed.
+    (episode,) = episode_seeds("evaluate", checks.seed_value(seed), 1)
+    common.check_output(out, [".gif"])
+
+    from aoi_gym._experiments.policies import load_policy, policy_labels
+    from aoi_gym.envs._shared import RENDER_FPS
+
+    pictures: list[Image] = []
+    with common.progress("Drawing") as progress:
+        player = load_policy(policy, resolved)
+        for picture in _film(player, policy_labels([policy])[policy], resolved, slots, episode):
+            pictures.append(picture)
+            progress(len(pictures) / slots)
+    gif = io.BytesIO()
+    pictures[0].save(
+        gif, "GIF", save_all=True, append_images=pictures[1:], duration=1000 // RENDER_FPS, loop=0
+    )
+    write_atomically(out, gif.getvalue())
+    common.tell(f"Saved {out}")
+
+
+def _film(policy: Any, label: str, network: AnyNetwork, slots: int, seed: int) -> Iterator["Image"]:
+    """A picture after each slot."""
+    import numpy as np
+    from gymnasium.vector.utils import concatenate, create_empty_array
+    from PIL import Image
+
+    from aoi_gym._policy import Actor, Wrapped, check_fit
+    from aoi_gym.baselines import Randomized
+    from aoi_gym.envs import BroadcastEnv
+    from aoi_gym.envs._picture import add_caption, in_palette
+    from aoi_gym.envs._scene import short_name
+
+    base = BroadcastEnv(network, -(-slots // network.steps_per_frame), render_mode="rgb_array")
+    env: Any = base
+    if not isinstance(policy, Wrapped):
+        check_fit(policy, network)
+    while isinstance(policy, Wrapped):
+        env, policy = policy.wrapper(env), policy.policy
+    actor = Actor(policy._for_runs([seed]) if isinstance(policy, Randomized) else policy)
+    observation, space = env.reset(seed=seed)[0], env.observation_space
+    for _ in range(slots):
+        batch: Any = [observation]
+        if actor.batched:
+            batch = concatenate(space, batch, create_empty_array(space, 1))
+        (action,) = np.atleast_1d(actor(batch, env.get_wrapper_attr("action_masks")()[None]))
+        observation, _, terminated, truncated, info = env.step(action)
+        picture = Image.fromarray(base.render())
+        add_caption(picture, f"{short_name(label)}: cost so far {info['mean_cost']:#.3g}")
+        yield in_palette(picture)
+        if terminated or truncated:
+            break
