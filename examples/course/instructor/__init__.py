@@ -1,0 +1,1 @@
+"""Building the students' copy and grading. Students get none of this."""

@@ -1,0 +1,1 @@
+"""What the self-check and the grader share. It holds no solution."""

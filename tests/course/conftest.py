@@ -1,0 +1,50 @@
+import sys
+from pathlib import Path
+
+import pytest
+
+# The kit is a folder of scripts, not a part of the package.
+COURSE = Path(__file__).parents[2] / "examples" / "course"
+sys.path.insert(0, str(COURSE))
+
+
+@pytest.fixture(scope="session")
+def secret(tmp_path_factory):
+    path = tmp_path_factory.mktemp("instructor") / "secret.txt"
+    path.write_text("the secret of the course in these tests\n", encoding="utf-8")
+    return path
+
+
+@pytest.fixture(scope="session")
+def solutions():
+    return {path.name: path.read_text(encoding="utf-8") for path in COURSE.glob("solutions/*.py")}
+
+
+@pytest.fixture
+def copy(tmp_path, secret):
+    """A fresh students' copy."""
+    import teach
+
+    teach.main(["build", str(tmp_path / "students"), "--secret", str(secret), "--no-wheel"])
+    return tmp_path / "students"
+
+
+@pytest.fixture
+def grade(tmp_path, secret):
+    """Grades {student: {file: content}} with the instructor's command, and gives the CSV's rows."""
+    import csv
+
+    import teach
+
+    def run(students, *flags):
+        for student, files in students.items():
+            for name, content in files.items():
+                path = tmp_path / "in" / student / name
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(content.encode() if isinstance(content, str) else content)
+        paths = [tmp_path / "in", "--secret", secret, "--out", tmp_path / "out"]
+        teach.main(["grade", *map(str, paths), *flags])
+        with open(tmp_path / "out" / "grades.csv", encoding="utf-8-sig", newline="") as file:
+            return {row["student"]: row for row in csv.DictReader(file)}
+
+    return run

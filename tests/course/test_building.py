@@ -1,0 +1,86 @@
+import ast
+import json
+import re
+
+import pytest
+import teach
+from instructor.building import starter
+from kit import networks
+from kit.keys import class_key, read_class_key, stream
+
+from aoi_gym import Network
+
+
+def test_the_copy_holds_neither_a_line_of_the_solutions_nor_the_secret(copy, secret, solutions):
+    files = [path for path in copy.rglob("*") if path.is_file()]
+    assert {path.parent.name for path in files} == {"students", "kit"}
+    everything = "".join(path.read_text(encoding="utf-8") for path in files)
+    blocks = re.findall("BEGIN SOLUTION(.*?)# END", "".join(solutions.values()), re.S)
+    lines = [line.strip() for line in "".join(blocks).splitlines() if len(line.strip()) > 24]
+    assert len(lines) > 30
+    assert [line for line in lines if line in everything] == []
+    assert "SOLUTION" not in everything
+    assert secret.read_text(encoding="utf-8").strip() not in everything
+
+
+def test_a_starter_keeps_each_signature_and_formula_and_raises(copy, solutions):
+    def public(source):
+        nodes = ast.parse(source).body
+        return [n for n in nodes if isinstance(n, ast.FunctionDef) and not n.name.startswith("_")]
+
+    for name, solution in solutions.items():
+        stubs = public((copy / name).read_text(encoding="utf-8"))
+        for stub, whole in zip(stubs, public(solution), strict=True):
+            assert ast.dump(stub.args) == ast.dump(whole.args)
+            assert ast.get_docstring(stub) == ast.get_docstring(whole)
+            assert [type(node) for node in stub.body] == [ast.Expr, ast.Raise]
+
+
+@pytest.mark.parametrize("end", ["", "# END SOLUTION\n", "    # end solution\n"])
+def test_a_marker_without_its_end_stops_the_build(end):
+    with pytest.raises(ValueError, match="END SOLUTION"):
+        starter(f"def f():\n    # BEGIN SOLUTION\n    return 1\n{end}")
+
+
+def test_a_missing_end_is_not_taken_from_the_next_function():
+    source = "def f():\n    # BEGIN SOLUTION\n    return 1\n" * 2 + "    # END SOLUTION\n"
+    with pytest.raises(ValueError, match="END SOLUTION"):
+        starter(source)
+
+
+def test_a_missing_secret_is_made_once_and_differs_between_courses(tmp_path):
+    def key(out, secret):
+        teach.main(["build", str(tmp_path / out), "--secret", str(tmp_path / secret), "--no-wheel"])
+        return read_class_key(tmp_path / out)
+
+    assert key("a", "one") == key("b", "one") != key("c", "two")
+
+
+@pytest.mark.parametrize(
+    ("out", "file", "cause"),
+    [
+        ("new", "new/secret.txt", "must stay outside"),
+        ("new", "short.txt", "could be guessed"),
+        (".", "other.txt", "exists already"),
+    ],
+)
+def test_a_build_that_could_leak_or_overwrite_is_refused(tmp_path, capsys, out, file, cause):
+    (tmp_path / "short.txt").write_text("hunter2", encoding="utf-8")
+    with pytest.raises(SystemExit, match="2"):
+        teach.main(["build", str(tmp_path / out), "--secret", str(tmp_path / file), "--no-wheel"])
+    assert cause in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["short.txt"]
+
+
+def test_networks_derive_from_the_id_and_the_secret():
+    one, two = class_key("one secret"), class_key("another secret")
+    assert networks.bursty(one, "s1") == networks.bursty(one, " S1 ")
+    variants = {networks.bursty(key, student) for key in (one, two) for student in ("s1", "s2")}
+    assert len(variants | {Network.load("bursty")}) == 5
+    assert stream(one, "s1", "task").random() != stream("one secret", "s1", "task").random()
+
+
+def test_a_newer_copy_is_refused(tmp_path):
+    (tmp_path / "class.json").write_text(json.dumps({"format": 2, "key": ""}), encoding="utf-8")
+    with pytest.raises(ValueError, match="format 2"):
+        read_class_key(tmp_path)

@@ -1,0 +1,179 @@
+"""Whatever one student hands in, it costs only their own points."""
+
+import json
+import os
+import textwrap
+
+import psutil
+import pytest
+import teach
+from instructor import isolation
+from kit import imports
+from kit.marking import Wrong
+
+# Assignment (c) starts the fewest processes. Without weights, its solution earns 1 + 3 points.
+C = ("--assignment", "c")
+
+
+def test_a_function_that_misbehaves_loses_only_its_own_points(grade, solutions, capfd):
+    def broken(body):
+        function = "import os, sys\ndef shaped_reward(*_):\n" + textwrap.indent(body, "    ")
+        return {"shaping.py": solutions["shaping.py"] + function}
+
+    faults = {
+        "crashes": ("1 / 0", "line"),
+        "dies": ("os._exit(3)", "exit status 3"),
+        "exits": ("sys.exit()", "SystemExit"),
+        "asks": ("input()", "EOFError"),
+        "floods": ("while True: print('noise' * 999)", "does a loop not end?"),
+        # 400 MB at most, against a limit of 200.
+        "hoards": ("kept = [b'x' * 10**7 for _ in range(40)]\nwhile True: pass", "200 MB"),
+        "rambles": ("return 'x' * 6_000_000", "answers take more than"),
+    }
+    students = {name: broken(body) for name, (body, _) in faults.items()}
+    rows = grade(students, *C, "--seconds", "2", "--megabytes", "200")
+    for name, (_, message) in faults.items():
+        assert (rows[name]["total"], rows[name]["(c) potential"]) == ("1", "1")
+        assert message in rows[name]["feedback"]
+    assert "noise" not in "".join(capfd.readouterr())
+
+
+def test_printing_costs_nothing_and_spoiling_the_others_files_is_too_late(
+    grade, solutions, tmp_path
+):
+    solution = solutions["shaping.py"]
+    spoiler = f"print('{{}}')\nopen({str(tmp_path / 'in/b/shaping.py')!r}, 'w').close()\n"
+    rows = grade({"a": {"shaping.py": spoiler + solution}, "b": {"shaping.py": solution}}, *C)
+    assert (tmp_path / "in/b/shaping.py").read_bytes() == b""
+    assert (rows["a"]["total"], rows["b"]["total"]) == ("4", "4")
+
+
+def test_code_that_waits_is_stopped():
+    files = {"a.py": b"import time\ntime.sleep(600)"}
+    with pytest.raises(Wrong, match="does it wait"):
+        isolation.run(files, isolation.Limits(60, 0.5, 500), "a.py", "f", [()])
+
+
+def test_a_process_that_a_submission_leaves_behind_is_ended():
+    source = b"""
+import subprocess, sys, time
+def f():
+    child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+    time.sleep(0.3)
+    return child.pid
+"""
+    reply = isolation.run({"a.py": source}, isolation.Limits(60, 600, 500), "a.py", "f", [()])
+    (pid,) = json.loads(reply)["answers"]
+    try:
+        child = psutil.Process(pid)
+        while child.status() == psutil.STATUS_RUNNING:  # It may be on its way out.
+            pass
+        assert child.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        pass
+
+
+def test_an_unreadable_reply_stops_nothing(grade):
+    source = "import os\nopen('reply.json', 'w').write('[' * 100_000)\nos._exit(0)"
+    rows = grade({"a": {"shaping.py": source}, "b": {"x": ""}}, *C)
+    assert "could not be checked" in rows["a"]["flags"]
+    assert "shaping.py is missing" in rows["b"]["feedback"]
+
+
+def test_names_and_messages_stay_text(grade, tmp_path, capsys):
+    source = r"raise Exception('=1+1\n\x1b[2J,\"\ud800' + 'x' * 100_000)"
+    students = {name: {"x": ""} for name in ("=SUM(A1)", "@a,b", "Zoë 李", "grades.csv")}
+    rows = grade(students | {"-1": {"shaping.py": source}}, *C)
+    assert set(rows) == {"'=SUM(A1)", "'@a,b", "Zoë 李", "grades.csv", "'-1"}
+    feedback = rows["'-1"]["feedback"]
+    assert feedback.startswith(
+        r'(c) potential: shaping.py, line 1: Exception: =1+1\n\x1b[2J,"\ud800'
+    )
+    assert len(feedback) < 1000
+    results = json.loads((tmp_path / "out/gradescope/-1/results.json").read_bytes())
+    assert results["test_output_format"] == "text"
+
+
+def test_files_are_found_as_students_pack_them(grade, solutions):
+    source = solutions["shaping.py"]
+    windows = "\ufeff" + source.replace("\n", "\r\n")
+    rows = grade(
+        {
+            "nested": {
+                "work/Shaping.PY": windows,
+                "work/old/shaping.py": "",
+                ".git/shaping.py": "",
+            },
+            "twice": {"one/shaping.py": source, "two/shaping.py": source},
+            "huge": {"shaping.py": source + "#" * 1_000_000},
+        },
+        *C,
+    )
+    assert [rows[name]["total"] for name in ("nested", "twice", "huge")] == ["4", "0", "0"]
+    assert "2 files of that name" in rows["twice"]["flags"]
+    assert "above the limit" in rows["huge"]["flags"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links need privileges on Windows")
+def test_a_link_is_not_followed(grade, secret, tmp_path):
+    (tmp_path / "in/a").mkdir(parents=True)
+    (tmp_path / "in/a/shaping.py").symlink_to(secret)
+    assert "not an ordinary file" in grade({}, *C)["a"]["flags"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from aoi_gym.baselines import Whittle",
+        "import numpy, aoi_gym.theory as t",
+        "def f(): from aoi_gym import theory",
+        "from kit import tasks_a",
+        "from importlib import import_module",
+        "__import__('aoi' + '_gym')",
+        "sys.modules['aoi_gym.theory']",
+    ],
+)
+def test_an_import_of_the_answers_is_flagged(line):
+    honest = '"""Import nothing from aoi_gym."""\nimport kitchen  # not aoi_gym\n'
+    (flag,) = imports.flags({"a.py": (honest + line).encode()})
+    assert flag.startswith("a.py, line 3, uses ")
+
+
+@pytest.mark.parametrize(
+    "source",
+    [b"\0", b"\xff\xfe", b"# coding: hex\n", b"(" * 100_000, b"a+" * 100_000 + b"a"],
+    ids=["null", "utf-16", "coding", "nested", "long"],
+)
+def test_a_file_that_is_not_python_does_not_stop_the_search_for_imports(source):
+    assert imports.flags({"a.py": source, "b.py": b"import kit"}) == ["b.py, line 1, uses kit"]
+
+
+def test_gradescope_gets_one_students_results_with_the_flags_hidden(grade, solutions, tmp_path):
+    source = solutions["shaping.py"] + "def unused():\n    import aoi_gym.agents\n"
+    rows = grade({".": {"shaping.py": source}}, "--student", "s1@example.org", *C)
+    assert "uses aoi_gym.agents" in rows["s1@example.org"]["flags"]
+    results = json.loads((tmp_path / "out/results.json").read_bytes())
+    assert [test["score"] for test in results["tests"]] == [1, 3, 0, 0, 0]
+    assert (results["score"], results["tests"][-1]["visibility"]) == (4, "hidden")
+
+
+@pytest.mark.parametrize(
+    ("folder", "secret_name", "cause"),
+    [
+        ("missing", "secret.txt", "not a folder"),
+        (".", "secret.txt", "--student"),
+        (".", "x", "secret"),
+    ],
+)
+def test_an_instructors_slip_gets_its_remedy(secret, tmp_path, capsys, folder, secret_name, cause):
+    paths = [
+        tmp_path / folder,
+        "--secret",
+        secret.with_name(secret_name),
+        "--out",
+        tmp_path / "out",
+    ]
+    with pytest.raises(SystemExit, match="2"):
+        teach.main(["grade", *map(str, paths)])
+    assert cause in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,156 @@
+"""Usual mistakes lose the right points, with a message that teaches."""
+
+import re
+
+import numpy as np
+import pytest
+from kit import agent, networks, worker
+from kit.assignments import FILES, tasks_of
+from kit.marking import Work, mark
+
+KEY = "a key"
+
+
+def lost(folder, assignment, files, student="s1", skip=()):
+    """The feedback of each task that loses its points, run as the self-check runs them."""
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
+    work = Work(student, KEY, files, lambda file, *call: worker.reply(folder / file, *call))
+    marks = [mark(task, work, KEY) for task in tasks_of(assignment) if task.name not in skip]
+    return {task.name: feedback for task, points, feedback in marks if not points}
+
+
+INDEXES = "greedy max_weight whittle"
+# (assignment, right, wrong, the tasks that it loses, what each of their messages says)
+MISTAKES = [
+    (
+        "a",
+        "np.where(pending, index, -np.inf)",
+        "index",
+        INDEXES,
+        "not pending.*pending clients only",
+    ),
+    ("a", "else len(index)", "else 0", INDEXES, "With no client pending, return 2"),
+    ("a", "else len(index)", "else -1", INDEXES, "you returned -1; return an int"),
+    (
+        "a",
+        "int(np.argmax(np.where(pending, index, -np.inf)))",
+        "max(np.flatnonzero(pending), key=lambda i: (index[i], i))",
+        INDEXES,
+        "Ties go to the lowest client",
+    ),
+    ("a", "_best(ages, pending)", "_best(weights * ages, pending)", "greedy", "Greedy chooses"),
+    ("a", "return _best(ages, pending)", "_best(ages, pending)", "greedy", "`return` missing"),
+    ("a", "(ages + 2)", "(ages + 1)", "max_weight", "MaxWeight chooses"),
+    (
+        "a",
+        "(1 - success) ** slots",
+        "(1 - success)",
+        "whittle",
+        r"^at ages \(\d(, \d)+\).* you chose client \d; Whittle chooses \d",
+    ),
+    ("a", "** slots", "^ slots", "whittle", r"policies.py, line \d+: TypeError"),
+    (
+        "a",
+        "np.sqrt(weights / success).cumsum",
+        "(weights / success).cumsum",
+        "randomized",
+        "Check β",
+    ),
+    ("a", "weights / success).cumsum", "1 / success).cumsum", "randomized", "Check β"),
+    ("a", "/ success).cumsum", "* success).cumsum", "randomized", "Check β"),
+    ("a", "/ success).cumsum", "* pending / success).cumsum", "randomized", "do not draw again"),
+    ("a", " + weights.mean() / 2", "", "lower_bound", "the bound is"),
+    (
+        "b",
+        "else (older[0], 1)",
+        "else (ages[0], 1)",
+        "transitions value_iteration",
+        "leads to|J is",
+    ),
+    ("b", "@ weights / 2", "@ weights", "value_iteration", "mean over clients"),
+    ("b", "max_age, max_age)", "max_age, max_age).T", "value_iteration", r"\[h0 - 1, h1 - 1\]"),
+    (
+        "b",
+        "max(following) - value)\n    #",
+        "min(following) - value)\n    #",
+        "q_update",
+        "you gave",
+    ),
+    ("b", "rate, 0.9)", "rate, 0)", "q_learning", "above the optimum"),
+    (
+        "c",
+        "-np.mean(weights * (ages + 1)",
+        "np.mean(weights * (ages + 1)",
+        "potential shaped_reward",
+        "you gave",
+    ),
+    (
+        "c",
+        "-np.mean(weights * (ages + 1), axis=1)",
+        "-np.mean(weights * (ages + 1))",
+        "potential shaped_reward",
+        "one number for each|you gave",
+    ),
+    (
+        "c",
+        "reward + discount * potential",
+        "reward + potential",
+        "shaped_reward",
+        "shaped reward is",
+    ),
+    ("c", "beliefs[rows, actions] * ", "", "shaped_reward", "with belief"),
+]
+
+
+@pytest.mark.parametrize(("assignment", "right", "wrong", "tasks", "message"), MISTAKES)
+def test_a_mistake_loses_its_own_tasks(
+    tmp_path, solutions, assignment, right, wrong, tasks, message
+):
+    file = FILES[assignment][0]
+    assert solutions[file].count(right) == 1
+    # Learning is slow, and has its own tests.
+    skip = {"q_learning", "beats_randomized", "nears_whittle"} - set(tasks.split())
+    source = solutions[file].replace(right, wrong).encode()
+    feedback = lost(tmp_path, assignment, {file: source}, skip=skip)
+    assert list(feedback) == tasks.split()
+    for text in feedback.values():
+        assert re.search(message, text)
+
+
+def test_other_right_answers_keep_their_points(tmp_path, solutions):
+    source = solutions["policies.py"]
+    source = source.replace("int(np.argmax(", "(np.argmax(")  # A NumPy integer.
+    source = source.replace("return _best(ages, pending)", "ages *= 3; return _best(ages, pending)")
+    source = source.replace(
+        "success * weights * ages * (ages + 2)",
+        "np.sqrt(success * weights * ((ages + 1) ** 2 - 1))",
+    )
+    for student in ("s1", "s2"):
+        assert lost(tmp_path, "a", {"policies.py": source.encode()}, student) == {}
+
+
+def untrained(student, hidden=64, scale=0.1):
+    rng, sizes = np.random.default_rng(0), [12, hidden, hidden, 6]
+    layers = [
+        (scale * rng.normal(size=(n, sizes[i])), np.zeros(n)) for i, n in enumerate(sizes[1:])
+    ]
+    return agent.Agent(layers, networks.bursty(KEY, student)).to_bytes()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (lambda: untrained("s1"), "it must be under"),
+        (lambda: untrained("s2"), "another id's network"),
+        (lambda: untrained("s1", hidden=32), "expected weight0 of shape (64, 12)"),
+        (lambda: untrained("s1", scale=np.nan), "nan or infinity"),
+        (lambda: untrained("s1")[:-1], "is damaged"),
+        (lambda: b"", "is damaged"),
+    ],
+)
+def test_bad_weights_lose_only_the_agents_points(tmp_path, solutions, content, message):
+    files = {"shaping.py": solutions["shaping.py"].encode(), agent.FILE: content()}
+    feedback = lost(tmp_path, "c", files)
+    assert list(feedback) == ["beats_randomized", "nears_whittle"]
+    assert all(message in text for text in feedback.values())
