@@ -1,0 +1,1 @@
+"""Resumable grids of experiments, on local cores or a Dask cluster."""

@@ -1,0 +1,88 @@
+"""What a worker does. A cell's result depends on nothing that ran before it or runs beside it."""
+
+import contextlib
+import functools
+import re
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from aoi_gym._evaluation.evaluation import evaluate_on
+from aoi_gym._experiments.makers import describe, load_maker, make_policy, seed_globals
+from aoi_gym._experiments.policies import load_policy
+from aoi_gym._experiments.store import software
+from aoi_gym._experiments.sweep.entrants import ALGORITHMS
+from aoi_gym._experiments.sweep.plan import Cell, Plan, Point
+from aoi_gym._model.seeds import episode_seeds
+from aoi_gym._policy import Policy
+from aoi_gym._solvers.cautions import cautions
+from aoi_gym.baselines._names import NAMES
+
+# A batch hands back what it has after this many seconds, so little is ever unsaved.
+TIME_SLICE = 0.2
+
+# Learners and users' code share a process's generators and modules, and Dask has threads.
+_ONE_AT_A_TIME = threading.Lock()
+_UNPACKED = re.compile(r"[^\s'\"]*aoi-gym-\w{8}[/\\]")
+
+
+class OtherSoftwareError(ValueError):
+    """A worker would not give the results that the cells' keys promise."""
+
+
+def run_cells(plan: Plan, indices: Sequence[int]) -> list[dict[str, Any]]:
+    """The results of the first of these cells, and of as many more as fit the time slice."""
+    for name, version in plan.software.items():
+        if (own := software().get(name)) != version:
+            raise OtherSoftwareError(
+                f"a worker differs in {name}: it has {own}, and this machine {version}; install "
+                "the same versions on both, and restart the workers"
+            )
+    results, start = [], time.monotonic()
+    for index in indices:
+        try:
+            results.append(run_cell(plan, plan.cell(index)))
+        except (Exception, SystemExit) as error:
+            results.append({"error": _UNPACKED.sub("", describe(error))})
+        if time.monotonic() - start > TIME_SLICE:
+            break
+    return results
+
+
+def run_cell(plan: Plan, cell: Cell) -> dict[str, Any]:
+    """What `evaluate` gives for the cell, after training if it is a learner's."""
+    point = plan.point(cell.position)
+    with contextlib.ExitStack() as stack:
+        if cell.entrant.code.spec not in NAMES:
+            stack.enter_context(_ONE_AT_A_TIME)
+            stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+            seed_globals(cell.seed)
+        policy = _policy(stack.enter_context(cell.entrant.code.unpacked()), cell, point)
+        if cell.entrant.code.spec not in NAMES:
+            seed_globals(cell.seed)  # Loading may have imported torch.
+        seeds = episode_seeds("evaluate", cell.seed, plan.runs)
+        result = evaluate_on(policy, point.network, point.frames, seeds, threads=1)
+    low, high = result.interval
+    warning = " ".join(cautions(point.network))
+    return {
+        "mean": result.mean,
+        "low": low,
+        "high": high,
+        "ewsaoi": result.ewsaoi,
+        "warning": warning,
+    }
+
+
+def _policy(spec: str, cell: Cell, point: Point) -> Policy:
+    settings = cell.entrant.settings
+    if settings is None:
+        return load_policy(spec, point.network)
+    if spec in ALGORITHMS:
+        from aoi_gym.agents import train
+
+        return train(point.network, algorithm=spec, seed=cell.seed, progress=False, **settings)
+    make = functools.partial(load_maker(spec), **settings)
+    offered = {} if "frames" in settings else {"frames": point.frames}
+    return make_policy(make, point.network, cell.seed, **offered)

@@ -1,0 +1,77 @@
+"""Running batches of cells on a Dask cluster."""
+
+import pickle
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from aoi_gym._experiments.makers import describe
+from aoi_gym._experiments.sweep.cells import OtherSoftwareError, run_cells
+from aoi_gym._experiments.sweep.plan import Plan
+from aoi_gym._experiments.sweep.pools import Batch
+
+# Work waits on the scheduler even with no worker, since that is what makes a cluster grow.
+_LEAST_BATCHES = 16
+
+
+class DaskPool:
+    """Waits for workers as long as it takes, since a batch queue may take hours."""
+
+    def __init__(self, plan: Plan, address: str, tell: Callable[[str], None]) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise ValueError('Dask is not installed; run pip install "aoi-gym[dask]"') from None
+        self._address, self._tell = address, tell
+        self._died = distributed.KilledWorker
+        try:
+            self._client = distributed.Client(address, set_as_default=False)
+        except (OSError, ValueError, KeyError) as error:
+            raise ValueError(
+                f"no Dask scheduler answers at {address} ({describe(error)}); give the address "
+                "that it printed, such as tcp://HOST:8786"
+            ) from None
+        with warnings.catch_warnings():
+            # Dask advises scatter for a large plan, but scattered data dies with its worker.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._plan = self._client.submit(pickle.loads, pickle.dumps(plan), pure=False)
+        self._executor = self._client.get_executor(pure=False)
+        self._threads, self._counted = -1, -float("inf")
+
+    def capacity(self) -> int:
+        if time.monotonic() - self._counted > 2:
+            try:
+                threads = sum(self._client.nthreads().values())
+            except Exception as error:
+                raise self._lost(error) from None
+            if self._threads and not threads:
+                self._tell(f"Waiting for a worker to join {self._address}.")
+            self._threads, self._counted = threads, time.monotonic()
+        return max(2 * self._threads, _LEAST_BATCHES)
+
+    def submit(self, indices: Sequence[int]) -> Batch:
+        try:
+            batch: Batch = self._executor.submit(run_cells, self._plan, indices)
+        except Exception as error:
+            raise self._lost(error) from None
+        return batch
+
+    def results(self, batch: Batch) -> list[dict[str, Any]] | None:
+        try:
+            return batch.result()
+        except self._died:
+            return None
+        except OtherSoftwareError:
+            raise
+        except Exception as error:
+            raise self._lost(error) from None
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _lost(self, error: Exception) -> ValueError:
+        return ValueError(
+            f"the cluster at {self._address} failed ({describe(error)}); check that it is up and "
+            "has aoi-gym installed, then run this again. Finished cells are kept"
+        )

@@ -1,0 +1,81 @@
+"""The policies and learners that a spec lists."""
+
+import os
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from aoi_gym._experiments.attributes import split_attribute
+from aoi_gym._experiments.policies import policy_labels
+from aoi_gym._experiments.portable import Portable, pack
+from aoi_gym._experiments.sweep.plan import Entrant
+from aoi_gym._model import checks
+from aoi_gym._model.files.documents import as_numbers, renamed
+from aoi_gym._model.scenarios import SCENARIOS
+from aoi_gym.baselines._names import NAMES
+
+ALGORITHMS = ("ppo", "dqn")
+_BUILT_IN = (*NAMES, "generalist", *SCENARIOS)
+# Arguments of `train` that the sweep sets, or that name files which a worker does not have.
+_RESERVED = ("network", "seed", "out", "resume", "overwrite", "progress", "wrapper")
+_RESERVED_FILES = ("tensorboard", "settings_file", "mixture")
+
+
+def listed(value: Any) -> list[Any]:
+    """`value` if it is a list, else a list of it."""
+    return value if isinstance(value, list) else [value]
+
+
+def read_entrants(spec: dict[str, Any], folder: Path) -> tuple[Entrant, ...]:
+    """The spec's policies, then its learners. Without either, the four baselines."""
+    data = [folder / _text("files", name) for name in listed(spec.get("files", []))]
+    for path in data:
+        if not path.is_file():
+            raise ValueError(f"files lists {path}, which is no file; check the name")
+    learners = listed(spec.get("learners", []))
+    if "steps" in spec and not learners:
+        raise ValueError('steps is the length of training; add learners = ["ppo"], or remove it')
+    shared = {"steps": as_numbers(spec["steps"])} if "steps" in spec else {}
+    usual = [] if learners else [name for name in NAMES if name != "optimal"]
+    written = [_text("policies", name) for name in listed(spec.get("policies", usual))]
+    written = [name.lower() if name.lower() in _BUILT_IN else name for name in written]
+    labels = policy_labels(written)
+    entrants = [Entrant(labels[n], _code(n, "policy", _BUILT_IN, folder, data)) for n in written]
+    entrants += [_learner(learner, shared, folder, data) for learner in learners]
+    if not entrants:
+        raise ValueError('policies is empty; list some, as in policies = ["greedy", "whittle"]')
+    label, uses = Counter(entrant.label for entrant in entrants).most_common(1)[0]
+    if uses > 1:
+        raise ValueError(f"{label!r} is listed twice; remove one, or give each learner a name")
+    return tuple(entrants)
+
+
+def _learner(written: Any, shared: dict[str, Any], folder: Path, data: list[Path]) -> Entrant:
+    table = written if isinstance(written, dict) else {"algorithm": written}
+    settings = shared | renamed(table.items(), str.lower)
+    algorithm = _text("learners", settings.pop("algorithm", "ppo"))
+    if algorithm.lower() in ALGORITHMS:
+        algorithm = algorithm.lower()
+        if refused := settings.keys() & {*_RESERVED, *_RESERVED_FILES}:
+            raise ValueError(f"a learner of a sweep cannot set {min(refused)}; remove it")
+    elif not split_attribute(algorithm):
+        raise ValueError(
+            f"unknown learner {checks.shown(algorithm)}; "
+            f"{checks.suggestion(algorithm, ALGORITHMS)}, or file.py:make"
+        )
+    label = str(settings.pop("name", algorithm.rpartition(":")[2]))
+    return Entrant(label, _code(algorithm, "learner", ALGORITHMS, folder, data), settings)
+
+
+def _code(spec: str, kind: str, names: tuple[str, ...], folder: Path, data: list[Path]) -> Portable:
+    if spec in names:
+        return Portable(spec, spec)
+    if not set(spec) & set("/.:") and not os.path.exists(folder / spec):
+        raise ValueError(f"unknown {kind} {checks.shown(spec)}; {checks.suggestion(spec, names)}")
+    return pack(spec, folder, data)
+
+
+def _text(key: str, value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"{key} must list names in quotes, not {checks.shown(value)}")
+    return value.strip().replace("\\", "/")

@@ -1,0 +1,69 @@
+"""The files that a sweep leaves, made from the stored cells."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from aoi_gym._evaluation.provenance import provenance
+from aoi_gym._evaluation.tables import csv_text, json_text
+from aoi_gym._experiments.store import Store
+from aoi_gym._experiments.sweep.plan import Cell, Plan
+from aoi_gym._experiments.sweep.plot import MAX_LINES, PLOTS, Curves
+from aoi_gym._experiments.sweep.spec import FORMAT
+from aoi_gym._model.storage import write_atomically
+
+RESULTS, RECORD = "results.csv", "sweep.json"
+FILES = (RESULTS, RECORD, *PLOTS)
+_VALUES = ("mean", "low", "high", "ewsaoi", "clients", "frames", "runs", "warning", "error")
+_TOLD = 5  # Failures beyond these are only in the file.
+
+
+def save(plan: Plan, spec: str, store: Store, folder: Path, tell: Callable[[str], None]) -> None:
+    """Write one row for each cell, the plots, and the record of how they were made."""
+    names = [axis.name for axis in plan.axes]
+    extra = [name for name in _VALUES if name not in names]
+    curves = Curves(plan) if Curves.lines(plan) <= MAX_LINES else None
+    told: set[str] = set()
+    # Row by row, as a million rows should not be in memory. The store's lock guards this name.
+    partial = folder / f".{RESULTS}.partial"
+    with partial.open("w", encoding="utf-8", newline="") as file:
+        file.write(csv_text([[*names, "seed", "policy", *extra]]))
+        for index in range(plan.size):
+            cell = plan.cell(index)
+            result = _result(plan, cell, store)
+            place = [axis.labels[i] for axis, i in zip(plan.axes, cell.position, strict=True)]
+            file.write(csv_text([[*place, cell.seed, cell.entrant.label, *map(result.get, extra)]]))
+            if curves and "mean" in result:
+                curves.add(index, cell, result)
+            remark = result.get("error") or result.get("warning")
+            if remark and remark not in told and len(told) < _TOLD:
+                told.add(remark)
+                where = "".join(f", {n} = {v}" for n, v in zip(names, place, strict=True))
+                kind = "Failed" if "error" in result else "Warning"
+                tell(f"{kind}: {cell.entrant.label}{where}, seed {cell.seed}: {remark}")
+    try:
+        os.replace(partial, folder / RESULTS)
+    except OSError as error:
+        raise ValueError(
+            f"cannot write {folder / RESULTS}: {error.strerror}; close it in other programs and "
+            "run this again. Finished cells are kept"
+        ) from None
+    inputs = {entrant.label: entrant.code.key for entrant in plan.entrants if entrant.code.files}
+    record = {"format": FORMAT, **provenance(), "software": plan.software, "spec": spec}
+    write_atomically(folder / RECORD, json_text(record | {"policy_digests": inputs}))
+    for name in PLOTS:
+        (folder / name).unlink(missing_ok=True)
+    if curves:
+        curves.save(folder)
+    else:
+        tell(f"No plot: it would have {Curves.lines(plan):,} lines, and {MAX_LINES} is the limit.")
+
+
+def _result(plan: Plan, cell: Cell, store: Store) -> dict[str, Any]:
+    try:
+        network, frames, _ = plan.point(cell.position)
+    except ValueError as error:
+        return {"error": str(error)}
+    sizes = {"clients": network.clients, "frames": frames, "runs": plan.runs}
+    return sizes | (store.get(plan.key(cell)) or {"error": "not computed"})
