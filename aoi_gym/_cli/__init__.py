@@ -1,5 +1,7 @@
 """The `aoi-gym` command."""
 
+import atexit
+import gc
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -38,5 +40,8 @@ def _top(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 0, or 2 after a user's mistake, or 130 after Ctrl-C."""
+    # Otherwise a fifth of a short command goes on scanning numba's objects for garbage.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     with clean_endings():
         app(arguments, prog_name="aoi-gym")

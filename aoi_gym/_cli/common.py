@@ -75,8 +75,9 @@ def read_network_flags(
     given += [(field, value) for field, value in flags.items() if value is not None]
     overrides: dict[str, Any] = {}
     for field, value in given:
-        if overrides.setdefault(field, value) != value:
-            raise ValueError(f"{field} is given twice, with different values; keep one")
+        if field in overrides:
+            raise ValueError(f"{field} is given twice; keep one")
+        overrides[field] = value
     if network is None and not overrides.keys() & {"trace", "success", "clients"}:
         raise ValueError(
             "give a NETWORK (a file, or a name that `aoi-gym scenarios` lists) or --trace FILE"

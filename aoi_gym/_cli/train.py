@@ -97,7 +97,7 @@ def demo(
         raise ValueError(f"{out} holds files that the demo did not make; give another --out")
     report = Report(network, frames, 1000, seed, [out / name for name in _RESULTS], as_json)
     common.tell(
-        "Two clients share two slots a frame. A packet reaches one with probability 2/3, and the other with 1/10."
+        "Training a scheduler for two clients, whose channels work 2/3 and 1/10 of the time."
     )
     write_atomically(out / _DEMO_MARK, "`aoi-gym demo` may replace the run in this folder.\n")
     agent = _learn("two-clients", out, _RESULTS, steps=steps, seed=seed, overwrite=True)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from aoi_gym._evaluation.comparison import Comparison
 
 FORMAT = 1
+_ADAPTED_TO = ("arrivals", "transmission_cost", "channels")
 _DETAILS = ("ewsaoi", "wasted_share", "mean_age", "peak_age", "delivery_rate", "slot_share")
 
 
@@ -64,6 +65,12 @@ def exact(value: float) -> str:
     return text.number(value, text.decimals(value, 0) - 1)
 
 
+def long_run_name(network: AnyNetwork) -> str:
+    """What to call the long-run bound, which is not the paper's formula under some options."""
+    adapted = [name for name in network.options if name in _ADAPTED_TO]
+    return f"bound (7) adapted to {' and '.join(adapted)}" if adapted else "bound (7)"
+
+
 def record(comparison: "Comparison") -> dict[str, Any]:
     """The object that `to_json` writes."""
     floor, policies = comparison.floor, {}
@@ -93,7 +100,7 @@ def record(comparison: "Comparison") -> dict[str, Any]:
 
 
 def rows(comparison: "Comparison") -> list[list[Any]]:
-    """A header, then one row for each policy. Each row stands alone, so that files can be joined."""
+    """A header, then one row for each policy. Rows stand alone, so that files can be joined."""
     floor, lines = comparison.floor, []
     for label, result in comparison.items():
         gap = comparison.gap(label)
@@ -145,8 +152,8 @@ def _bounds(comparison: "Comparison") -> list[str]:
         lines = [f"{name} for {frames}{averaged}: {exact(floor.value)}."]
     if comparison.lower_bound is not None:
         lines.append(
-            f"Long-run lower bound (7){averaged}: {exact(comparison.lower_bound)}; "
-            "a finite episode may cost less."
+            f"Long-run lower {long_run_name(comparison.network)}{averaged}: "
+            f"{exact(comparison.lower_bound)}; a finite episode may cost less."
         )
     return lines
 

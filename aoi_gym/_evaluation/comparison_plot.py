@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from aoi_gym._evaluation import text
-from aoi_gym._evaluation.comparison_formats import exact, title
+from aoi_gym._evaluation.comparison_formats import exact, long_run_name, title
 from aoi_gym._evaluation.plots import new_figure
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def comparison_figure(comparison: "Comparison") -> "Figure":
         name = "optimum" if floor.kind == "optimum" else "lower bound"
         _line(costs, floor.value, "--", f"{name} for this length: {exact(floor.value)}")
     if (bound := comparison.lower_bound) is not None:
-        _line(costs, bound, ":", f"bound (7), long run only: {exact(bound)}")
+        _line(costs, bound, ":", f"long-run {long_run_name(comparison.network)}: {exact(bound)}")
     if floor or bound is not None:
         figure.legend(loc="outside lower center", ncols=2, frameon=False)
     differences.axvline(0, color="0.4", linewidth=1)

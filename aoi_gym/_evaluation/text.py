@@ -94,7 +94,9 @@ def number(value: float, places: int, sign: bool = False) -> str:
         return str(value)
     value = round(value, places) + 0.0  # Adding 0.0 turns -0.0 into 0.0.
     plus = "+" if sign and value else ""
-    if value and not 1e-5 <= abs(value) < 1e9:
+    if not -4 <= places <= 6:
+        if not value:
+            return "0"
         return f"{value:{plus}.{max(0, math.floor(math.log10(abs(value))) + places)}e}"
     return f"{value:{plus}.{max(places, 0)}f}"
 
