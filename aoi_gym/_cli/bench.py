@@ -73,7 +73,8 @@ def bench(
         if agent is not None:
             found = running.bench_agent(agent, names, store, common.tell, **changes)
         else:
-            found = running.bench_policy(str(policy), names, common.tell)
+            with common.progress("scoring") as progress:
+                found = running.bench_policy(str(policy), names, progress)
         if out is not None:
             result.save(found, out)
     if as_json:

@@ -22,18 +22,23 @@ MAX_SEEDS = 100
 Tell = Callable[[str], None]
 
 
-def bench_policy(spec: str, scenarios: Iterable[str] | None, tell: Tell) -> dict[str, Any]:
+def bench_policy(
+    spec: str,
+    scenarios: Iterable[str] | None = None,
+    progress: Callable[[float], None] = lambda _: None,
+) -> dict[str, Any]:
     """The result for a finished policy. "{scenario}" in `spec` stands for each scenario's name."""
+    chosen = suite.choose(scenarios)
     pattern = "{scenario}" if spec == SPECIALISTS else spec
 
     def run(scenario: str) -> list[dict[str, Any]]:
-        tell(f"{scenario}: evaluating")
+        progress(chosen.index(scenario) / len(chosen))
         seed_globals(0)
         policy = load_policy(pattern.replace("{scenario}", scenario), scenario)
         seed_globals(0)  # Loading may have imported torch.
         return [{"costs": suite.costs(policy, scenario)}]
 
-    return summarize({"policy": spec}, _each(suite.choose(scenarios), run, tell), [])
+    return summarize({"policy": spec}, _each(chosen, run, lambda _: None), [])
 
 
 def bench_agent(

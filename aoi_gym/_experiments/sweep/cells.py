@@ -5,7 +5,6 @@ import functools
 import re
 import sys
 import threading
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,9 +19,6 @@ from aoi_gym._policy import Policy
 from aoi_gym._solvers.cautions import cautions
 from aoi_gym.baselines._names import NAMES
 
-# A batch hands back what it has after this many seconds, so little is ever unsaved.
-TIME_SLICE = 0.2
-
 # Learners and users' code share a process's generators and modules, and Dask has threads.
 _ONE_AT_A_TIME = threading.Lock()
 _UNPACKED = re.compile(r"[^\s'\"]*aoi-gym-\w{8}[/\\]")
@@ -33,21 +29,19 @@ class OtherSoftwareError(ValueError):
 
 
 def run_cells(plan: Plan, indices: Sequence[int]) -> list[dict[str, Any]]:
-    """The results of the first of these cells, and of as many more as fit the time slice."""
+    """Each cell's result, or {"error": why}."""
     for name, version in plan.software.items():
         if (own := software().get(name)) != version:
             raise OtherSoftwareError(
                 f"a worker differs in {name}: it has {own}, and this machine {version}; install "
                 "the same versions on both, and restart the workers"
             )
-    results, start = [], time.monotonic()
+    results = []
     for index in indices:
         try:
             results.append(run_cell(plan, plan.cell(index)))
         except (Exception, SystemExit) as error:
             results.append({"error": _UNPACKED.sub("", describe(error))})
-        if time.monotonic() - start > TIME_SLICE:
-            break
     return results
 
 

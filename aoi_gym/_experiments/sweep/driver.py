@@ -9,17 +9,20 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from aoi_gym._experiments.store import Store
-from aoi_gym._experiments.sweep.plan import Plan
+from aoi_gym._experiments.sweep.plan import Cell, Plan
 from aoi_gym._experiments.sweep.pools import Batch, Pool
 
-MAX_BATCH = 256
+# Work is counted in clients × steps of a compiled baseline. Small cells share the cost of a
+# message and a write, in batches of some tenths of a second. Any other cell goes alone, so that
+# no finished cell waits unsaved behind a slow one.
+_BATCH_WORK, _CELL_WORK = 20_000_000, 200_000
+_COMPILED = ("greedy", "randomized", "max-weight", "whittle")
 _DIED = "its worker died twice; it may have run out of memory, or crashed in compiled code"
 
 
 class _Job(NamedTuple):
-    cell: int
-    key: str
-    deaths: int = 0
+    keys: dict[int, str]  # By the cell's number.
+    last_try: bool = False
 
 
 @dataclass
@@ -34,56 +37,61 @@ def compute(
 ) -> Counts:
     """Store a result for each cell that has none, or that failed. `start` runs only if needed."""
     counts = Counts()
-    missing = _missing(plan, store, counts)
-    waiting = collections.deque(itertools.islice(missing, 1))
+    jobs = _missing(plan, store, counts)
+    waiting = collections.deque(itertools.islice(jobs, 1))
     if not waiting:
         return counts
-    running: dict[Batch, list[_Job]] = {}
-    size = 1
+    running: dict[Batch, _Job] = {}
     with contextlib.closing(start()) as pool:
         while waiting or running:
             while waiting and len(running) < pool.capacity():
-                waiting.extend(itertools.islice(missing, max(size + 1 - len(waiting), 0)))
-                jobs = _take(waiting, size)
-                running[pool.submit([job.cell for job in jobs])] = jobs
+                job = waiting.popleft()
+                running[pool.submit(list(job.keys))] = job
+                if not waiting:
+                    waiting.extend(itertools.islice(jobs, 1))
             for batch in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
-                jobs, results = running.pop(batch), pool.results(batch)
-                if results is None:
-                    if jobs[0].deaths < 2:
-                        # Any of them may be the cause, so each now goes alone.
-                        deaths = jobs[0].deaths + (2 if len(jobs) == 1 else 1)
-                        waiting.extendleft(job._replace(deaths=deaths) for job in jobs)
-                        continue
-                    results = [{"error": _DIED}]
-                store.put((job.key, result) for job, result in zip(jobs, results, strict=False))
+                job, results = running.pop(batch), pool.results(batch)
+                if results is None and not job.last_try:
+                    # Any of its cells may be the cause, or none, so each now goes alone.
+                    alone = len(job.keys) == 1
+                    waiting.extend(_Job({cell: key}, alone) for cell, key in job.keys.items())
+                    continue
+                results = results or [{"error": _DIED}]
+                store.put(zip(job.keys.values(), results, strict=True))
                 failed = sum("error" in result for result in results)
                 counts.failed += failed
                 counts.computed += len(results) - failed
-                waiting.extendleft(reversed(jobs[len(results) :]))
-                # Quick cells share the cost of a message, and slow ones spread over the workers.
-                size = (
-                    min(2 * len(results), MAX_BATCH) if len(results) == len(jobs) else len(results)
-                )
             progress((counts.reused + counts.computed + counts.failed) / plan.size)
     return counts
 
 
 def _missing(plan: Plan, store: Store, counts: Counts) -> Iterator[_Job]:
+    """The cells to compute. Counts the others."""
+    batch: dict[int, str] = {}
+    total = 0
     for index in range(plan.size):
+        cell = plan.cell(index)
         try:
-            key = plan.key(plan.cell(index))
+            key = plan.key(cell)
         except ValueError:
             counts.failed += 1  # The results say why.
             continue
         stored = store.get(key)
-        if stored is None or "error" in stored:
-            yield _Job(index, key)
-        else:
+        if stored is not None and "error" not in stored:
             counts.reused += 1
+            continue
+        work = _work(plan, cell)
+        if batch and total + work > _BATCH_WORK:
+            yield _Job(batch)
+            batch, total = {}, 0
+        batch[index] = key
+        total += work
+    if batch:
+        yield _Job(batch)
 
 
-def _take(waiting: collections.deque[_Job], size: int) -> list[_Job]:
-    jobs = [waiting.popleft()]
-    while waiting and len(jobs) < size and not (jobs[0].deaths or waiting[0].deaths):
-        jobs.append(waiting.popleft())
-    return jobs
+def _work(plan: Plan, cell: Cell) -> int:
+    if cell.entrant.code.spec not in _COMPILED:
+        return _BATCH_WORK
+    network, frames, _ = plan.point(cell.position)
+    return _CELL_WORK + network.clients * network.steps_per_frame * frames * plan.runs

@@ -1,0 +1,152 @@
+"""Sweeps on real processes: local workers, and a Dask cluster on the loopback interface."""
+
+import csv
+import os
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+from distributed import LocalCluster
+
+from aoi_gym._experiments.sweep.driver import Counts
+from aoi_gym._experiments.sweep.running import run_sweep
+
+MIXED = """
+policies = ["randomized", "whittle", "mine.py:wander", "mine.py:broken"]
+runs = 3
+frames = 20
+seeds = 2
+[grid]
+network = ["random4", {trace = "trace.csv"}]
+slots_per_frame = [1, 2]
+"""
+MINE = """
+import os, time
+import numpy as np
+from aoi_gym.baselines import Greedy
+
+def wander(observation):
+    return np.random.randint(3)
+
+def broken(observation):
+    return 1 / 0
+
+def crash(observation):
+    os._exit(1)
+
+def held(network):
+    # The third cell tells the test which process has it, and waits for leave to go on.
+    if network.slots_per_frame == 3 and not os.path.exists(SIGNALS + "/go"):
+        os.mkdir(f"{SIGNALS}/holder-{os.getpid()}")
+        for _ in range(3000):
+            if not os.path.exists(SIGNALS + "/go"):
+                time.sleep(0.1)
+    return Greedy(network)
+"""
+HELD = 'network = "two-clients"\npolicies = "mine.py:held"\n[grid]\nslots_per_frame = [1, 2, 3, 4]'
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        yield cluster
+
+
+def write(folder, spec):
+    (folder / "mine.py").write_text(f"SIGNALS = {str(folder)!r}\n{MINE}", encoding="utf-8")
+    (folder / "trace.csv").write_text("a,b\n1,0\n0.5,1\n", encoding="utf-8")
+    (folder / "spec.toml").write_text(spec, encoding="utf-8")
+    return folder / "spec.toml"
+
+
+def rows(out):
+    with (out / "results.csv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def start(folder, *flags):
+    command = [sys.executable, "-m", "aoi_gym", "sweep", "spec.toml", "--out", "out", *flags]
+    return subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+
+
+def holder(folder, driver):
+    """The worker that has the third cell."""
+    while not (found := list(folder.glob("holder-*"))):
+        assert driver.poll() is None, "the sweep ended before its third cell"
+        time.sleep(0.05)
+    return psutil.Process(int(found[0].name.removeprefix("holder-")))
+
+
+def test_results_are_identical_on_one_worker_several_and_dask(tmp_path, cluster):
+    spec = write(tmp_path, MIXED)
+    places = {"one": {"workers": 1}, "two": {"workers": 2}}
+    for name, place in (places | {"dask": {"dask": cluster.scheduler_address}}).items():
+        assert run_sweep(spec, tmp_path / name, **place) == Counts(computed=24, failed=8)
+    assert rows(tmp_path / "one") == rows(tmp_path / "two") == rows(tmp_path / "dask")
+    for row in rows(tmp_path / "one"):
+        assert bool(row["mean"]) == (row["policy"] != "broken")
+        assert row["mean"] or row["error"].startswith("mine.py, line 11: ZeroDivisionError")
+
+    write(tmp_path, MIXED.replace("[1, 2]", "[2, 3]"))
+    counts = run_sweep(spec, tmp_path / "one", dask=cluster.scheduler_address)
+    assert counts == Counts(reused=12, computed=12, failed=8)
+    assert rows(tmp_path / "one")[:8] == rows(tmp_path / "two")[8:16]
+
+
+def test_a_cell_that_kills_its_process_stops_no_other(tmp_path):
+    spec = write(
+        tmp_path, 'network = "weighted"\npolicies = ["greedy", "mine.py:crash", "whittle"]'
+    )
+    assert run_sweep(spec, tmp_path, workers=1) == Counts(computed=2, failed=1)
+    assert ["worker died" in row["error"] for row in rows(tmp_path)] == [False, True, False]
+
+
+def test_killing_the_driver_loses_no_finished_cell_and_leaves_no_worker(tmp_path, cluster):
+    spec = write(tmp_path, HELD)
+    driver = start(tmp_path, "--workers", "1")
+    try:
+        worker = holder(tmp_path, driver)
+        with pytest.raises(ValueError, match="another run is using"):
+            run_sweep(spec, tmp_path / "out")
+    finally:
+        driver.kill()
+        driver.wait()
+    if os.name != "nt":
+        assert ended(worker)
+    (tmp_path / "go").touch()
+    counts = run_sweep(spec, tmp_path / "out", dask=cluster.scheduler_address)
+    assert counts == Counts(reused=2, computed=2)
+
+
+def ended(process):
+    for _ in range(600):
+        try:
+            if process.status() == psutil.STATUS_ZOMBIE:
+                return True
+        except psutil.NoSuchProcess:
+            return True
+        time.sleep(0.05)
+    return False
+
+
+def test_killing_a_dask_worker_loses_nothing(tmp_path, cluster):
+    spec = write(tmp_path, HELD)
+    driver = start(tmp_path, "--dask", cluster.scheduler_address)
+    try:
+        worker = holder(tmp_path, driver)
+        assert worker.pid in [nanny.pid for nanny in cluster.workers.values()]
+        worker.kill()
+        (tmp_path / "go").touch()
+        assert driver.wait(300) == 0
+    finally:
+        driver.kill()
+    assert run_sweep(spec, tmp_path / "whole", dask=cluster.scheduler_address).computed == 4
+    assert rows(tmp_path / "out") == rows(tmp_path / "whole")
