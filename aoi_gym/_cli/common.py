@@ -19,7 +19,7 @@ import typer
 
 from aoi_gym._evaluation.text import terminal
 from aoi_gym._model import checks
-from aoi_gym._model.network import AnyNetwork, resolve, resolve_frames
+from aoi_gym._model.network import AnyNetwork, NetworkLike, resolve, resolve_frames
 
 if TYPE_CHECKING:
     from aoi_gym._evaluation.tables import Table
@@ -82,7 +82,7 @@ def read_network_flags(
         raise ValueError(
             "give a NETWORK (a file, or a name that `aoi-gym scenarios` lists) or --trace FILE"
         )
-    source = {} if network is None else network
+    source: NetworkLike = {} if network is None else network
     return resolve(source, **overrides), resolve_frames(source, frames)
 
 
@@ -159,8 +159,11 @@ def progress(description: str) -> Iterator[Callable[[float], None]]:
         *bars.Progress.get_default_columns()[1:],
         console=Console(stderr=True),
         transient=True,
+        # Numba's colorama keeps whatever stdout it finds, and at exit writes a colour code to it,
+        # which rich's stand-in would garble.
+        redirect_stdout=False,
     )
-    with bar, contextlib.redirect_stdout(sys.stderr):
+    with contextlib.redirect_stdout(sys.stderr), bar:
         task = bar.add_task(terminal(description), total=1.0)
         yield lambda fraction: bar.update(task, completed=fraction)
 

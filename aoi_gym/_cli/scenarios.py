@@ -26,6 +26,8 @@ def scenarios(as_json: common.JsonOption = False) -> None:
         network = resolve(name)
         sizes = (network.clients, network.slots_per_frame, scenario.frames)
         rows.append([name, *map(str, sizes), scenario.about])
-    note = f"Each has a Gymnasium id, such as aoi_gym:{environment_id('two-clients')}."
-    columns = ["scenario", "clients", "slots", "frames", "about"]
-    common.show_table(Table(columns, rows, "lrrrl", notes=[note]))
+    notes = [
+        "M clients, T slots in a frame, K frames in an episode.",
+        f"Each has a Gymnasium id, such as aoi_gym:{environment_id('two-clients')}.",
+    ]
+    common.show_table(Table(["scenario", "M", "T", "K", "about"], rows, "lrrrl", notes=notes))

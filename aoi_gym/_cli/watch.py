@@ -90,7 +90,8 @@ def _film(policy: Any, label: str, network: AnyNetwork, slots: int, seed: int) -
     for _ in range(slots):
         batch: Any = [observation]
         if actor.batched:
-            batch = concatenate(space, batch, create_empty_array(space, 1))
+            empty: Any = create_empty_array(space, 1)
+            batch = concatenate(space, batch, empty)
         (action,) = np.atleast_1d(actor(batch, env.get_wrapper_attr("action_masks")()[None]))
         observation, _, terminated, truncated, info = env.step(action)
         picture = Image.fromarray(base.render())

@@ -107,10 +107,6 @@ class Table:
         lines += [f"<p>{'<br>'.join(map(text.html, self.notes))}</p>"] if self.notes else []
         return "\n".join([*lines, "</div>"])
 
-    def to_csv(self) -> str:
-        """The header and the cells. For numbers at full precision, give them to `csv_text`."""
-        return csv_text([self.columns, *self.rows])
-
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     """Rows as CSV. Numbers keep every digit, None is empty, and text cannot be a formula."""

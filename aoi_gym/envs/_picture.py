@@ -61,6 +61,7 @@ def scene_picture(scene: Scene, window: int) -> Image.Image:
     full = max(4, 1 << (int(oldest) - 1).bit_length())
 
     canvas.text(10, 16, scene.status, "lm", 14)
+    canvas.text(10, _TOP - 8, "client", "lm", color=_GREY)
     canvas.text(_WIDTH - 10, _TOP - 8, "age now", "rm", color=_GREY)
     for column, slot in enumerate(scene.slots):
         x = left + column * step
