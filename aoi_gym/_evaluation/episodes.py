@@ -9,7 +9,6 @@ from aoi_gym._evaluation.rollouts import Episodes
 from aoi_gym._policy import Actor, Wrapped, check_fit
 from aoi_gym._sim.histogram import count_ages
 from aoi_gym._sim.simulator import Simulator
-from aoi_gym._sim.state import FRAME, SLOT
 from aoi_gym.baselines import Randomized
 from aoi_gym.envs import BroadcastEnv
 
@@ -29,11 +28,11 @@ def play_batched(policy: Any, episodes: Episodes) -> None:
         counts = episodes.tally.new_counts()
         for step in range(steps):
             if counts.size and step % network.steps_per_frame == 0:
-                count_ages(simulator.state, len(seeds), counts)
+                count_ages(simulator.state, counts)
             view = simulator.step(actor(view.observations, view.masks))
             if step % 64 == 0:
                 episodes.progress((first + len(seeds) * step / steps) / runs)
-        episodes.tally.add(first, view.numbers[1], simulator.state, counts)
+        episodes.tally.add(first, simulator.state, counts)
 
 
 def play_in_environments(policy: Any, episodes: Episodes) -> None:
@@ -58,7 +57,7 @@ def play_in_environments(policy: Any, episodes: Episodes) -> None:
             for player in players:
                 player.env.close()
         for run, player in enumerate(players, first):
-            episodes.tally.add(run, np.array([player.base.cost]), player.base.state, counts)
+            episodes.tally.add(run, player.base.state, counts)
             counts = episodes.tally.new_counts()
 
 
@@ -94,19 +93,15 @@ class _Counting(BroadcastEnv):
     """Keeps the results below the wrappers, where none can alter them."""
 
     counts: Any
-    cost = float("nan")  # Until the episode has ended.
 
     @property
     def state(self) -> Any:
         return self._simulator.state
 
     def step(self, action: Any) -> Any:
-        if self.counts.size and self.state.clock[SLOT, 0] == 0:
-            count_ages(self.state, 1, self.counts)
-        result = super().step(action)
-        if result[3]:
-            self.cost = result[4]["mean_cost"]
-        return result
+        if self.counts.size and self.state.blocks["slot"][0, 0] == 0:
+            count_ages(self.state, self.counts)
+        return super().step(action)
 
 
 class _Player:
@@ -125,7 +120,9 @@ class _Player:
             return
         self.observation, _, terminated, truncated, _ = self.env.step(action)
         self.playing = not (terminated or truncated)
-        if not self.playing and (played := self.base.state.clock[FRAME, 0]) != self.base.frames:
+        if self.playing:
+            return
+        if (played := self.base.state.of_runs("frame")[0]) != self.base.frames:
             raise ValueError(
                 f"a wrapper ended the episode after {played} of {self.base.frames} frames, so its "
                 "cost is not comparable; remove the time limit, or evaluate fewer frames"

@@ -18,7 +18,6 @@ from aoi_gym._model.network import AnyNetwork, NetworkLike, resolve, resolve_fra
 from aoi_gym._model.seeds import episode_seeds
 from aoi_gym._policy import Actor, Policy, Wrapped, check_fit
 from aoi_gym._sim import histogram
-from aoi_gym._sim import state as s
 from aoi_gym._solvers.cautions import cautions
 from aoi_gym.baselines._compiled import CompiledPolicy
 from aoi_gym.baselines._names import by_name
@@ -129,7 +128,7 @@ def evaluate_on(
         else:
             play_batched(policy, episodes)
     episodes.progress(1.0)
-    mean, deliveries = float(tally.costs.mean()), tally.total(s.DELIVERIES)
+    mean, deliveries = float(tally.costs.mean()), tally.total("deliveries")
     slots, is_age = network.slots_per_frame, network.cost.linear and not network.transmission_cost
     return Evaluation(
         mean=mean,
@@ -139,10 +138,10 @@ def evaluate_on(
         frames=frames,
         seeds=luck.tolist(),
         network=network,
-        mean_age=tally.total(s.AGE_TOTAL) / (runs * frames),
-        peak_age=tally.total(s.PEAK_TOTAL) / np.where(deliveries, deliveries, np.nan),
+        mean_age=tally.total("age_total") / (runs * frames),
+        peak_age=tally.total("peaks") / np.where(deliveries, deliveries, np.nan),
         delivery_rate=deliveries / (runs * frames),
-        slot_share=tally.total(s.ATTEMPTS) / (runs * episodes.steps),
+        slot_share=tally.total("attempts") / (runs * episodes.steps),
         wasted_share=tally.wasted / (runs * episodes.steps),
         age_quantiles=None if levels is None else histogram.age_quantiles(tally.counts, levels),
     )

@@ -1,12 +1,13 @@
 """What a set of finished episodes adds up to."""
 
+import collections
 import threading
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._sim import histogram
-from aoi_gym._sim import state as s
+from aoi_gym._sim.state import State
 
 
 class Tally:
@@ -18,36 +19,39 @@ class Tally:
         self.wasted = 0
         self.counts = np.zeros((clients, histogram.BINS) if ages else (0, 0), dtype=np.int64)
         # High and low halves apart, since one run's total may nearly fill 64 bits.
-        self._halves = {
-            plane: np.zeros((2, clients), dtype=np.int64)
-            for plane in (s.ATTEMPTS, s.DELIVERIES, s.AGE_TOTAL, s.PEAK_TOTAL)
-        }
+        self._halves: dict[str, NDArray[np.int64]] = collections.defaultdict(
+            lambda: np.zeros((2, clients), dtype=np.int64)
+        )
         self._lock = threading.Lock()
 
     def new_counts(self) -> NDArray[np.int64]:
         """An empty histogram of ages, for one batch to fill."""
         return np.zeros(self.counts.shape, dtype=np.int64)
 
-    def add(
-        self, first: int, costs: NDArray[np.float64], state: s.State, counts: NDArray[np.int64]
-    ) -> None:
+    def add(self, first: int, state: State, counts: NDArray[np.int64]) -> None:
         """Add a finished batch, whose first run is number `first`."""
-        runs = len(costs)
+        runs, clients = slice(first, first + state.runs), state.clients.shape[1]
+        frames = int(state.blocks["frame"][0, 0])
+        sums = {name: state.of_clients(name) for name in ("attempts", "deliveries")}
+        ages = state.of_clients("next_age") - 1  # Of the frame after the last.
+        sums["age_total"] = state.of_clients("age_total") - ages
+        # Ages rise by one a frame, and each delivery cuts one from its peak to its packet's age.
+        cuts = state.clients["initial_age"][0] + frames - ages
+        sums["peaks"] = cuts + state.of_clients("delivered_ages")
         with self._lock:
-            self.costs[first : first + runs] = costs
-            self._weights[first : first + runs] = state.real[s.WEIGHT, :, :runs].cumsum(axis=0)[-1]
-            self.wasted += int(state.clock[s.WASTED, :runs].sum())
+            total = state.of_runs("total_cost") + state.of_runs("total_price")
+            self.costs[runs] = total / (frames * clients)
+            self._weights[runs] = state.of_clients("weight").cumsum(axis=1)[:, -1] / clients
+            self.wasted += int(state.of_runs("wasted").sum())
             self.counts += counts
-            for plane, halves in self._halves.items():
-                values = state.big[plane, :, :runs]
-                halves[0] += (values >> 32).sum(axis=1)
-                halves[1] += (values & 0xFFFFFFFF).sum(axis=1)
+            for name, values in sums.items():
+                self._halves[name] += (values >> 32).sum(axis=0), (values & 0xFFFFFFFF).sum(axis=0)
 
     @property
     def mean_weight(self) -> float:
-        return float(self._weights.mean()) / len(self.total(s.ATTEMPTS))
+        return float(self._weights.mean())
 
-    def total(self, plane: int) -> NDArray[np.float64]:
-        """Each client's sum of one of `State.big`'s planes."""
-        high, low = self._halves[plane]
+    def total(self, name: str) -> NDArray[np.float64]:
+        """Each client's sum of `attempts`, `deliveries`, `age_total` or `peaks`."""
+        high, low = self._halves[name]
         return high * 2.0**32 + low

@@ -1,63 +1,45 @@
-"""The part of the rule that handles channels, and what the station learns of them."""
+"""The part of the rule that handles on-off channels, and what the station learns of them."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aoi_gym._sim import luck
-from aoi_gym._sim import model as m
 from aoi_gym._sim import state as s
-from aoi_gym._sim.compiled import inlined, routine
-from aoi_gym._sim.model import Model
-from aoi_gym._sim.state import Runs, State
+from aoi_gym._sim.compiled import routine
+from aoi_gym._sim.state import Block, Client, Clients, Lanes
 
-
-@inlined
-def channel_outcome(options: int, state: State, c: np.uint64, r: np.uint64) -> int:
-    """1 if the transmission that was just counted in ATTEMPTS arrives, else 0."""
-    if options & m.KEYED_BY_SLOT:
-        return int(state.small[s.CHANNEL_ON, c, r])
-    draw = luck.uniform(state.big[s.CHANNEL_KEY, c, r], state.big[s.ATTEMPTS, c, r])
-    return int(draw < state.real[s.SUCCESS, c, r])
-
-
-@inlined
-def note_feedback(options: int, state: State, c: np.uint64, r: np.uint64, arrived: int) -> None:
-    """Update what the station knows of a channel from one outcome."""
-    seen, _, big, real, _, _ = state
-    real[s.BELIEF, c, r] = arrived
-    big[s.FAILURES, c, r] = (big[s.FAILURES, c, r] + 1) * (1 - arrived)
-    seen[s.SEEN_FAILURES, c, r] = big[s.FAILURES, c, r]
-    if options & m.BLIND:
-        seen[s.SEEN_ATTEMPTS, c, r] = big[s.ATTEMPTS, c, r]
-        seen[s.SEEN_SUCCESS, c, r] = (big[s.DELIVERIES, c, r] + 1) / (big[s.ATTEMPTS, c, r] + 2)
+Trace = NDArray[np.float64]
 
 
 @routine
-def move_channels(model: Model, state: State, runs: Runs) -> None:
+def note_feedback(block: Block, client: Client, r: np.uint64, arrived: int) -> None:
+    """Update what the station knows of a channel from one outcome."""
+    client.belief[r] = arrived
+    client.failures[r] = (client.failures[r] + 1) * (1 - arrived)
+    client.seen[s.FAILURES, r] = client.failures[r]
+    if block.options & s.BLIND:
+        client.seen[s.ATTEMPTS, r] = client.attempts[r]
+        client.seen[s.SUCCESS, r] = (client.deliveries[r] + 1) / (client.attempts[r] + 2)
+
+
+@routine
+def move_channels(block: Block, clients: Clients, trace: Trace, lanes: Lanes) -> None:
     """Switch every channel on or off for the slot that begins."""
-    seen, small, big, real, clock, trace = state
-    slot = clock[s.SLOT, runs[0]]
-    if model.options & m.TRACED:
-        for r in range(*runs):
-            row = clock[s.TRACE_ROW, r] + 1
-            clock[s.TRACE_ROW, r] = row if row < len(trace) else 0
-    for c in range(seen.shape[1]):
-        rho = model.client[m.CORRELATION, c]
-        if model.options & m.TRACED:
-            for r in range(*runs):
-                now = clock[s.FRAME, r] * model.slots + slot
-                chance = trace[np.uint64(clock[s.TRACE_ROW, r]), c]
-                small[s.CHANNEL_ON, c, r] = luck.uniform(big[s.CHANNEL_KEY, c, r], now) < chance
-        else:
-            for r in range(*runs):
-                now, p = clock[s.FRAME, r] * model.slots + slot, real[s.SUCCESS, c, r]
-                chance = p + (rho if now else 0.0) * (small[s.CHANNEL_ON, c, r] - p)
-                small[s.CHANNEL_ON, c, r] = luck.uniform(big[s.CHANNEL_KEY, c, r], now) < chance
-        if model.options & m.SEES_STATE:
-            for r in range(*runs):
-                seen[s.SEEN_SUCCESS, c, r] = small[s.CHANNEL_ON, c, r]
-        elif model.options & m.BURSTY and not model.options & m.BLIND:
-            for r in range(*runs):
-                p = real[s.SUCCESS, c, r]
-                belief = p + rho * (real[s.BELIEF, c, r] - p)
-                real[s.BELIEF, c, r] = belief
-                seen[s.SEEN_SUCCESS, c, r] = belief
+    options, slots = block.options, block.slots
+    if options & s.TRACED:
+        for r in range(*lanes):
+            block.trace_row[r] = (block.trace_row[r] + 1) * (block.trace_row[r] + 1 < len(trace))
+    for c in range(len(clients)):
+        client, rho = clients[c], clients[c].correlation
+        for r in range(*lanes):
+            now, p = block.frame[r] * slots + block.slot[r], client.success[r]
+            if options & s.TRACED:
+                chance = trace[np.uint64(block.trace_row[r]), c]
+            else:  # The first slot draws from the stationary law.
+                chance = p + (rho if now else 0.0) * (client.channel_on[r] - p)
+            client.channel_on[r] = luck.uniform(client.channel_key[r], now) < chance
+            if options & s.SEES_STATE:
+                client.seen[s.SUCCESS, r] = client.channel_on[r]
+            elif options & (s.BURSTY | s.BLIND) == s.BURSTY:
+                client.belief[r] = p + rho * (client.belief[r] - p)
+                client.seen[s.SUCCESS, r] = client.belief[r]

@@ -1,65 +1,68 @@
 """The cost f of an age, and the sums of it that indices and the reward's scale need."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from aoi_gym._sim import state as s
 from aoi_gym._sim.compiled import inlined, routine
-from aoi_gym._sim.model import DEADLINE, DUE, NONLINEAR, POWER, RUNNING_SUM, TABLE, VALUE, Model
+from aoi_gym._sim.state import Block, Client
+
+Table = NDArray[np.float64]
 
 
 @inlined
-def cost(model: Model, client: int, age: int) -> float:
+def cost(block: Block, client: Client, table: Table, age: int) -> float:
     """f(age)."""
-    if not model.options & NONLINEAR:
+    if not block.options & s.NONLINEAR:
         return float(age)
-    if model.options & DEADLINE:
-        return 1.0 if age > model.client[DUE, client] else 0.0
-    _, rows, width = model.table.shape
-    if age > width and model.options & POWER:
-        return float(age) ** model.power
-    return model.table[VALUE, min(client, rows - 1), np.uint64(min(age, width) - 1)]
+    if block.options & s.DEADLINE:
+        return 1.0 if age > client.deadline else 0.0
+    if age > table.shape[1] and block.options & s.POWER:
+        return float(age) ** block.power
+    return table[client.table_row, min(age, table.shape[1]) - 1, 0]
 
 
 @routine
-def cost_up_to(model: Model, client: int, age: float) -> float:
+def cost_up_to(block: Block, client: Client, table: Table, age: float) -> float:
     """f(1) + ... + f(age). A power's is exact for 1, 2 and 3, and Euler-Maclaurin otherwise."""
-    if model.options & DEADLINE:
-        return max(age - model.client[DUE, client], 0.0)
-    if model.options & TABLE:
-        _, rows, width = model.table.shape
-        row, last = min(client, rows - 1), min(int(age), width) - 1
-        beyond = (age - last - 1) * model.table[VALUE, row, last]
-        return model.table[RUNNING_SUM, row, last] + beyond
-    x = model.power
-    series = age**x * (age / (x + 1) + 0.5 + x / (12 * age))
-    return series + 0.5 - 1 / (x + 1) - x / 12
+    if block.options & s.DEADLINE:
+        return max(age - client.deadline, 0.0)
+    if block.options & s.TABLE:
+        last = min(int(age), table.shape[1]) - 1
+        beyond = (age - last - 1) * table[client.table_row, last, 0]
+        return table[client.table_row, last, 1] + beyond
+    x = block.power
+    return age**x * (age / (x + 1) + 0.5 + x / (12 * age)) + 0.5 - 1 / (x + 1) - x / 12
 
 
 @routine
-def cost_after_wait(model: Model, client: int, age: float, rate: float) -> float:
+def cost_after_wait(block: Block, client: Client, table: Table, age: float, rate: float) -> float:
     """E f(age + G), where G ≥ 1 counts frames up to a success of probability `rate`."""
-    if model.options & DEADLINE:
-        return (1 - rate) ** max(model.client[DUE, client] - age, 0.0)
-    if model.options & TABLE:
-        _, rows, width = model.table.shape
-        row, total, waiting = min(client, rows - 1), 0.0, 1.0
-        for column in range(int(age), width - 1):
-            total += waiting * rate * model.table[VALUE, row, column]
+    if block.options & s.DEADLINE:
+        return (1 - rate) ** max(client.deadline - age, 0.0)
+    if block.options & s.TABLE:
+        total, waiting, last = 0.0, 1.0, table.shape[1] - 1
+        for column in range(max(int(age), 0), last):
+            total += waiting * rate * table[client.table_row, column, 0]
             waiting *= 1 - rate
             if waiting < 1e-18:
                 break
-        return total + waiting * model.table[VALUE, row, width - 1]
-    return power_after_wait(age, rate, model.power)
+        return total + waiting * table[client.table_row, last, 0]
+    return _power_after_wait(age, rate, block.power)
 
 
-@inlined
-def power_after_wait(age: float, rate: float, power: float) -> float:
+def power_after_wait(age: Any, rate: Any, power: float) -> Any:
     """E (age + G)^power by two-point Gauss quadrature, which is exact for powers 1, 2 and 3."""
     skew = 1 / rate - 0.5
     spread = np.sqrt((1 - rate) / (rate * rate) + skew * skew)
     middle, far = age + 1 / rate + skew, (1 - skew / spread) / 2
     return far * (middle + spread) ** power + (1 - far) * (middle - spread) ** power
+
+
+_power_after_wait = inlined(power_after_wait)
 
 
 @inlined

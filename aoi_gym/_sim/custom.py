@@ -1,69 +1,75 @@
-"""Compiling a user's index function into a loop that the kernels can call."""
+"""Compiling a user's index function into a loop that the kernels can call.
+
+The kernels get its address, not the function itself, so they need no new compilation.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from aoi_gym._model.observation import COLUMNS
-from aoi_gym._sim.indices import INDEX
-from aoi_gym._sim.state import PENDING
+from aoi_gym._sim.state import PENDING, client_type
 
-# The arguments differ from one function to the next, so the loop is made from text. Only
-# the columns' own names enter it.
+LARGEST = 1e308  # Stands in for an infinite index, which cannot be compared for a tie.
+# The arguments differ from one function to the next, so the loop is made from text. Only the
+# columns' own names enter it.
 _LOOP = """
-def fill(seen_at, work_at, clients, stride, runs, steps):
-    seen = carray(pointer(seen_at), ({planes}, clients, stride), float32)
-    work = carray(pointer(work_at), ({index} + 1, clients, stride), float64)
+def fill(place, count, runs, steps):
     invalid = 0
     try:
-        for c in range(clients):
+        for client in carray(pointer(place), count):
             for r in range(runs):
                 value = float64(function({arguments}))
-                invalid |= (value != value) & (seen[{pending}, c, r] > 0)
-                work[{index}, c, r] = LARGEST if value > LARGEST else value
+                invalid |= (value != value) & (client.seen[PENDING, r] > 0)
+                client.index[r] = LARGEST if value > LARGEST else value
     except Exception:
         return 0
     return 1 - invalid
 """
-LARGEST = 1e308  # Stands in for an infinite index, which cannot be compared for a tie.
 
 
-@intrinsic
-def _pointer(context: Any, address: Any = None) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.inttoptr(values[0], context.get_value_type(types.voidptr))
-
-    return types.voidptr(types.int64), generate
-
-
-def compile_index(function: Callable[..., Any], names: Sequence[str]) -> Any:
-    """A C function that fills INDEX with `function` of the columns `names`.
+def compile_index(function: Callable[..., Any], names: Sequence[str], lanes: int) -> Any:
+    """A C function that fills each client's `index` with `function` of the columns `names`.
 
     Its `address` is valid while the result lives. Raises whatever numba does if it cannot.
     """
-    arguments = [
-        f"{name}=float64(seen[{COLUMNS.index(name)}, c, r])"
-        if name in COLUMNS
-        else "slots_per_frame=steps"
-        for name in names
-    ]
+    pointer_type = types.CPointer(numba.from_dtype(client_type(lanes)))
+
+    @intrinsic
+    def pointer(typing: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.inttoptr(values[0], context.get_value_type(pointer_type))
+
+        return pointer_type(types.int64), generate
+
+    plain = getattr(function, "py_func", function)
     scope = {
         "__name__": "custom_index",
-        "function": numba.njit(error_model="numpy", forceinline=True)(
-            getattr(function, "py_func", function)
-        ),
+        "function": numba.njit(error_model="numpy", forceinline=True)(plain),
         "carray": numba.carray,
-        "pointer": _pointer,
-        "float32": np.float32,
+        "pointer": pointer,
         "float64": np.float64,
         "LARGEST": LARGEST,
+        "PENDING": PENDING,
     }
-    text = _LOOP.format(
-        planes=len(COLUMNS), index=INDEX, pending=PENDING, arguments=", ".join(arguments)
-    )
-    exec(text, scope)
-    return numba.cfunc(types.int64(*[types.int64] * 6), error_model="numpy")(scope["fill"])
+    values = {name: f"float64(client.seen[{row}, r])" for row, name in enumerate(COLUMNS)}
+    arguments = ", ".join(f"{name}={values.get(name, 'steps')}" for name in names)
+    exec(_LOOP.format(arguments=arguments), scope)
+    return numba.cfunc(types.int64(*[types.int64] * 4), error_model="numpy")(scope["fill"])
+
+
+@intrinsic
+def call_index(typing: Any, address: Any, arguments: Any = None) -> Any:
+    """Call what `compile_index` made, with a tuple of its four arguments."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        integer = ir.IntType(64)
+        function = builder.inttoptr(values[0], ir.FunctionType(integer, [integer] * 4).as_pointer())
+        return builder.call(function, [builder.extract_value(values[1], i) for i in range(4)])
+
+    return types.int64(types.int64, types.UniTuple(types.int64, 4)), generate

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from aoi_gym._sim import state as s
-from aoi_gym._sim.compiled import bare_kernel
+from aoi_gym._sim.compiled import bare_kernel, routine
+from aoi_gym._sim.state import Block, Clients, State
 
 MAX_CLIENTS = 10_000
 _HALF = 512
@@ -12,11 +12,17 @@ BINS = _HALF * 23  # Enough for 31 bits.
 
 
 @bare_kernel
-def count_ages(state: s.State, runs: int, counts: NDArray[np.int64]) -> None:
-    """Add the current ages of the first `runs` runs to `counts[client, bin]`."""
-    for c in range(len(counts)):
-        for r in range(runs):
-            age, shift = np.int64(state.small[s.AGE, c, r]), 0
+def count_ages(state: State, counts: NDArray[np.int64]) -> None:
+    """At a frame's start, add every run's ages to `counts[client, bin]`."""
+    for b in range(len(state.blocks)):
+        count_block(state.blocks[b], state.clients[b], counts)
+
+
+@routine
+def count_block(block: Block, clients: Clients, counts: NDArray[np.int64]) -> None:
+    for c in range(len(clients)):
+        for r in range(block.runs):
+            age, shift = clients[c].next_age[r] - 1, 0
             while age >> shift >= 2 * _HALF:
                 shift += 1
             counts[c, shift * _HALF + (age >> shift)] += 1

@@ -1,133 +1,132 @@
-"""The baselines' formulas. They see the observation and the `Model`, and nothing else."""
+"""The baselines' formulas. They read a client's `seen` and its known constants, nothing else."""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from aoi_gym._sim import model as m
 from aoi_gym._sim import state as s
 from aoi_gym._sim.compiled import inlined, routine
-from aoi_gym._sim.costs import cost_after_wait, cost_up_to, frame_success
-from aoi_gym._sim.model import Model
-from aoi_gym._sim.state import Runs
+from aoi_gym._sim.costs import Table, cost_after_wait, cost_up_to, frame_success
+from aoi_gym._sim.state import Block, Client, Clients
 
-GREEDY, RANDOMIZED, MAX_WEIGHT, WHITTLE, CUSTOM = range(5)
-# Planes of the work array, each [client, run].
-INDEX, GAIN, OFFSET, SHARE = range(4)
+# A block's `policy`. GIVEN_SHARES is Randomized with shares worked out beforehand, OWN_SHARES
+# the same with a user's β.
+GREEDY, MAX_WEIGHT, WHITTLE, CUSTOM, RANDOMIZED, GIVEN_SHARES, OWN_SHARES = range(7)
 # Without these options, Max-Weight is the paper's formula.
-_BEYOND_DRIFT = m.ARRIVALS | m.KEYED_BY_SLOT | m.NONLINEAR
+_BEYOND_DRIFT = s.ARRIVALS | s.KEYED_BY_SLOT | s.NONLINEAR
 _OPTIMISM = 1.0
 
-Seen = NDArray[np.float32]
-Work = NDArray[np.float64]
-
 
 @routine
-def believed_success(model: Model, seen: Seen, c: int, r: np.uint64) -> float:
+def believed_success(block: Block, client: Client, r: int) -> float:
     """A client's mean p. Where it is unknown: the estimate plus a standard deviation."""
-    if model.options & m.BLIND:
-        estimate = np.float64(seen[s.SEEN_SUCCESS, c, r])
-        variance = estimate * (1 - estimate) / (np.float64(seen[s.SEEN_ATTEMPTS, c, r]) + 3)
+    if block.options & s.BLIND:
+        estimate = np.float64(client.seen[s.SUCCESS, r])
+        variance = estimate * (1 - estimate) / (np.float64(client.seen[s.ATTEMPTS, r]) + 3)
         return min(estimate + _OPTIMISM * math.sqrt(variance), 1.0)
-    moves = model.options & (m.BURSTY | m.SEES_STATE)
-    return np.float64(seen[s.SEEN_MEAN if moves else s.SEEN_SUCCESS, c, r])
+    moves = block.options & (s.BURSTY | s.SEES_STATE)
+    return np.float64(client.seen[s.MEAN_SUCCESS if moves else s.SUCCESS, r])
 
 
 @routine
-def prepare_terms(model: Model, seen: Seen, work: Work, runs: Runs) -> None:
-    """The slow-moving terms of Whittle's index, GAIN·h·(h + OFFSET)."""
-    for c in range(seen.shape[1]):
-        for r in range(*runs):
-            p, rate = believed_success(model, seen, c, r), 1.0
-            if model.options & m.ARRIVALS:
-                rate = np.float64(seen[s.SEEN_RATE, c, r])
-            wait = 1 / frame_success(p, model.slots)  # Frames up to a delivery, if always served.
-            wait = wait / rate if model.options & m.NO_BUFFER else wait + (1 / rate - 1)
-            work[GAIN, c, r] = p * np.float64(seen[s.SEEN_WEIGHT, c, r])
-            work[OFFSET, c, r] = 2 * wait - 1
+def prepare_terms(block: Block, client: Client, r: int) -> None:
+    """The slow-moving terms of an index, gain·h·(h + offset)."""
+    p = believed_success(block, client, r)
+    rate = np.float64(client.seen[s.ARRIVAL_RATE, r]) if block.options & s.ARRIVALS else 1.0
+    wait = 1 / frame_success(p, block.slots)  # Frames up to a delivery, if always served.
+    wait = wait / rate if block.options & s.NO_BUFFER else wait + (1 / rate - 1)
+    client.gain[r] = p * np.float64(client.seen[s.WEIGHT, r])
+    client.offset[r] = 2 * wait - 1
 
 
-@routine
-def fill_indices(model: Model, seen: Seen, kind: int, work: Work, runs: Runs) -> None:
+@inlined
+def fill_indices(block: Block, clients: Clients, table: Table) -> None:
     """Every client's index, or -inf for a client that is not worth a transmission."""
-    for c in range(seen.shape[1]):
-        if kind == GREEDY:
-            for r in range(*runs):
-                work[INDEX, c, r] = seen[s.SEEN_AGE, c, r]
-        elif model.options & (_BEYOND_DRIFT | m.PRICED):
-            _fill_adapted(model, seen, kind, work, c, runs)
-        elif kind == MAX_WEIGHT:
-            for r in range(*runs):
-                work[INDEX, c, r] = quadratic(work[GAIN, c, r], seen[s.SEEN_AGE, c, r], 2.0)
+    greedy, whittle = block.policy == GREEDY, block.policy == WHITTLE
+    adapted = not greedy and block.options & (_BEYOND_DRIFT | s.PRICED)
+    for c in range(len(clients)):
+        client = clients[c]
+        if adapted:
+            for r in range(block.runs):
+                client.index[r] = _adapted_index(block, client, table, r)
+        elif greedy:
+            for r in range(len(client.index)):
+                client.index[r] = client.seen[s.AGE, r]
+        elif block.alike:  # Reading one lane's terms keeps the others out of the cache.
+            gain, offset = client.gain[0], client.offset[0] if whittle else 2.0
+            for r in range(len(client.index)):
+                client.index[r] = quadratic(gain, np.float64(client.seen[s.AGE, r]), offset)
         else:
-            for r in range(*runs):
-                age = seen[s.SEEN_AGE, c, r]
-                work[INDEX, c, r] = quadratic(work[GAIN, c, r], age, work[OFFSET, c, r])
+            for r in range(len(client.index)):
+                age, offset = (
+                    np.float64(client.seen[s.AGE, r]),
+                    client.offset[r] if whittle else 2.0,
+                )
+                client.index[r] = quadratic(client.gain[r], age, offset)
 
 
 @inlined
 def quadratic(gain: float, age: float, offset: float) -> float:
-    return gain * np.float64(age) * (np.float64(age) + offset)
+    return gain * age * (age + offset)
 
 
 @routine
-def _fill_adapted(model: Model, seen: Seen, kind: int, work: Work, c: int, runs: Runs) -> None:
-    """Indices under options, in units of what one transmission is worth, less its price."""
-    options, price = model.options, model.client[m.PRICE, c]
-    for r in range(*runs):
-        age, packet_age = np.float64(seen[s.SEEN_AGE, c, r]), 0.0
-        if options & m.ARRIVALS:
-            age = max(np.float64(seen[s.SEEN_NEXT_AGE, c, r]) - 1, 1.0)
-            packet_age = np.float64(seen[s.SEEN_PACKET_AGE, c, r])
-        p = believed_success(model, seen, c, r)
-        odds = _odds_now(model, seen, c, r, p) / p
-        gain, wait = work[GAIN, c, r], (work[OFFSET, c, r] + 1) / 2
-        worth = 0.0
-        if kind == WHITTLE or price:
-            worth = gain * _charge(model, c, age, packet_age, wait, odds)
-        index = worth
-        if kind == MAX_WEIGHT and options & _BEYOND_DRIFT:
-            # What Randomized would pay from the next frame on, less what it would after a delivery.
-            rate = p * work[SHARE, c, r] * model.steps
-            rate *= model.client[m.RATE, c] if options & m.NO_BUFFER else 1.0
-            saved = age - packet_age
-            if options & m.NONLINEAR:
-                rate = frame_success(min(rate / model.slots, p), model.slots)
-                saved = cost_after_wait(model, c, age, rate)
-                saved -= cost_after_wait(model, c, packet_age, rate)
-            index = gain * odds * saved / rate
-        elif kind == MAX_WEIGHT:
-            index = quadratic(gain, age, 2.0) / 2
-        useless = odds == 0 or (price > 0 and worth <= price)
-        work[INDEX, c, r] = -np.inf if useless else index - price
+def _adapted_index(block: Block, client: Client, table: Table, r: int) -> float:
+    """An index under options, in units of what one transmission is worth, less its price."""
+    options, price, gain = block.options, client.price, client.gain[r]
+    if not client.seen[s.PENDING, r] > 0:
+        return -np.inf
+    age, packet_age = np.float64(client.seen[s.AGE, r]), 0.0
+    if options & s.ARRIVALS:
+        age = np.float64(client.seen[s.NEXT_AGE, r]) - 1
+        packet_age = np.float64(client.seen[s.PACKET_AGE, r])
+    age = max(age, 1.0)
+    p = believed_success(block, client, r)
+    odds = 1.0  # The chance that a transmission arrives now, over p.
+    if options & s.SEES_STATE or options & (s.BURSTY | s.BLIND) == s.BURSTY:
+        odds = client.seen[s.SUCCESS, r] / p
+    elif options & (s.TRACED | s.BURSTY):
+        odds = 1 / (1 + p * client.seen[s.FAILURES, r])
+    index = worth = 0.0
+    if block.policy == WHITTLE or price:
+        wait = (client.offset[r] + 1) / 2
+        index = worth = gain * _charge(block, client, table, age, packet_age, wait, odds)
+    if block.policy == MAX_WEIGHT and options & _BEYOND_DRIFT:
+        # What Randomized would pay from the next frame on, less what it would after a delivery.
+        rate = p * client.share[r] * block.steps * (client.rate if options & s.NO_BUFFER else 1.0)
+        saved = age - packet_age
+        if options & s.NONLINEAR:
+            rate = frame_success(min(rate / block.slots, p), block.slots)
+            saved = cost_after_wait(block, client, table, age, rate)
+            saved -= cost_after_wait(block, client, table, packet_age, rate)
+        index = gain * odds * saved / rate
+    elif block.policy == MAX_WEIGHT:
+        index = quadratic(gain, age, 2.0) / 2
+    return -np.inf if odds == 0 or (price > 0 and worth <= price) else index - price
 
 
 @inlined
-def _odds_now(model: Model, seen: Seen, c: int, r: np.uint64, p: float) -> float:
-    """The chance that a transmission in this slot arrives."""
-    if model.options & m.SEES_STATE or (model.options & m.BURSTY and not model.options & m.BLIND):
-        return np.float64(seen[s.SEEN_SUCCESS, c, r])
-    if model.options & (m.TRACED | m.BURSTY):
-        return p / (1 + p * np.float64(seen[s.SEEN_FAILURES, c, r]))
-    return p
-
-
-@inlined
-def _charge(model: Model, c: int, age: float, packet_age: float, wait: float, odds: float) -> float:
-    """Whittle's charge for a transmission, over p α. `odds` are today's, over the mean p."""
-    if model.options & m.NONLINEAR:
-        charge = age * cost_after_wait(model, c, age, 1 / wait) - cost_up_to(model, c, age)
-        if packet_age:
-            charge -= packet_age * cost_after_wait(model, c, packet_age, 1 / wait)
-            charge += cost_up_to(model, c, packet_age)
+def _charge(
+    block: Block,
+    client: Client,
+    table: Table,
+    age: float,
+    packet_age: float,
+    wait: float,
+    odds: float,
+) -> float:
+    """Whittle's charge for a transmission, over p α."""
+    if block.options & s.NONLINEAR:
+        charge = age * cost_after_wait(block, client, table, age, 1 / wait)
+        charge -= cost_up_to(block, client, table, age)
+        if packet_age > 0:
+            charge -= packet_age * cost_after_wait(block, client, table, packet_age, 1 / wait)
+            charge += cost_up_to(block, client, table, packet_age)
         return odds * charge
     saved = age - packet_age
     stale = (saved * wait + packet_age * (packet_age + 1) / 2) / (packet_age + wait)
-    if model.options & m.SEES_STATE:
-        return odds * max(
-            stale * (stale / 2 + wait - 0.5) if stale > packet_age else 0, saved * wait
-        )
     if stale < packet_age + 1:
         return odds * saved * wait
+    if block.options & s.SEES_STATE:
+        return odds * stale * (stale / 2 + wait - 0.5)
     return odds * stale * (odds * stale / 2 + wait - 0.5)

@@ -30,8 +30,19 @@ def stream_key(seed: np.uint64, stream: np.uint64, client: int) -> np.uint64:
 
 
 @inlined
-def uniform(key: int | np.uint64, count: int) -> float:
-    """Draw number `count` of a sequence, in [0, 1)."""
-    # Filling the mantissa has a vector instruction; converting a 64-bit integer often has none.
-    mantissa = bits(np.uint64(key), np.uint64(count)) >> np.uint64(12)
-    return np.uint64(mantissa | _ONE).view(np.float64) - 1.0  # type: ignore[return-value]
+def mantissa(key: np.uint64, count: int) -> np.uint64:
+    """Draw number `count` of a sequence, as a whole number below 2^52."""
+    return bits(key, np.uint64(count)) >> np.uint64(12)
+
+
+@inlined
+def uniform(key: np.uint64, count: int) -> float:
+    """The same draw, over 2^52: in [0, 1)."""
+    # Filling in a float's bits has a vector instruction; converting 64-bit integers often has none.
+    return np.uint64(mantissa(key, count) | _ONE).view(np.float64) - 1.0  # type: ignore[return-value]
+
+
+@inlined
+def threshold(chance: float) -> np.uint64:
+    """The bound below which `mantissa` falls just when `uniform` falls below `chance`."""
+    return np.uint64(np.ceil(chance * 2.0**52))

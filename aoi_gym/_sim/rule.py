@@ -1,152 +1,178 @@
 """The transition rule. The environments and the rollouts all run this one copy of it.
 
-Each function acts on a range of runs that are at the same slot of their frames.
+Each function acts on lanes of one block that are at the same slot of their frames.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from aoi_gym._sim import luck
-from aoi_gym._sim import model as m
+from aoi_gym._sim import channels, luck, packets
 from aoi_gym._sim import state as s
-from aoi_gym._sim.channels import channel_outcome, move_channels, note_feedback
+from aoi_gym._sim.channels import Trace
 from aoi_gym._sim.compiled import inlined, routine
-from aoi_gym._sim.costs import cost
-from aoi_gym._sim.model import Model
-from aoi_gym._sim.packets import admit_packets, remove_packet
-from aoi_gym._sim.state import Runs, State
+from aoi_gym._sim.costs import Table, cost
+from aoi_gym._sim.state import Block, Client, Clients, Lanes
+
+# By whether a packet arrived. Looked up, or the compiler would branch on luck, and guess wrong.
+_KEEPS_AGE = np.array([-1, 0], dtype=np.int32)
+_STILL_PENDING = np.array([1, 0], dtype=np.float32)
 
 
 @routine
-def begin_episode(model: Model, state: State, seeds: NDArray[np.uint64], runs: Runs) -> None:
-    """Start these runs from their seeds. Their SUCCESS and WEIGHT are already in place."""
-    seen, small, big, real, clock, trace = state
-    for r in range(*runs):
-        clock[s.SLOT, r] = clock[s.FRAME, r] = clock[s.WASTED, r] = 0
-        start = luck.stream_key(seeds[r], luck.TRACE_START, np.int64(0))
-        clock[s.TRACE_ROW, r] = start % np.uint64(len(trace))
-        for c in range(seen.shape[1]):
-            small[s.AGE, c, r] = 0
-            small[s.NEXT_AGE, c, r] = model.client[m.INITIAL_AGE, c]
-            big[s.CHANNEL_KEY, c, r] = luck.stream_key(seeds[r], luck.CHANNEL, c)
-            big[s.ATTEMPTS, c, r] = big[s.DELIVERIES, c, r] = 0
-            big[s.AGE_TOTAL, c, r] = big[s.PEAK_TOTAL, c, r] = 0
-            seen[s.SEEN_SUCCESS, c, r] = 0.5 if model.options & m.BLIND else real[s.SUCCESS, c, r]
-            seen[s.SEEN_WEIGHT, c, r] = real[s.WEIGHT, c, r]
-            if model.options:
-                big[s.ARRIVAL_KEY, c, r] = luck.stream_key(seeds[r], luck.ARRIVAL, c)
-                big[s.FAILURES, c, r] = small[s.QUEUE, c, r] = small[s.IN_FLIGHT, c, r] = 0
-                real[s.COST, c, r] = real[s.COST_TOTAL, c, r] = real[s.COST_ROUNDING, c, r] = 0
-                real[s.BELIEF, c, r] = real[s.SUCCESS, c, r]
-                seen[s.SEEN_MEAN, c, r] = seen[s.SEEN_SUCCESS, c, r]
-                seen[s.SEEN_RATE, c, r] = model.client[m.RATE, c]
-                seen[s.SEEN_FAILURES, c, r] = seen[s.SEEN_ATTEMPTS, c, r] = 0
-    _begin_frame(model, state, runs)
-    if model.options & m.KEYED_BY_SLOT:
-        move_channels(model, state, runs)
+def begin_episode(block: Block, clients: Clients, table: Table, trace: Trace, lanes: Lanes) -> None:
+    """Start these lanes from their seeds. Their `success` and `weight` are already in place."""
+    for r in range(*lanes):
+        block.slot[r] = block.frame[r] = block.wasted[r] = 0
+        start = luck.stream_key(block.seed[r], luck.TRACE_START, np.int64(0))
+        block.trace_row[r] = start % np.uint64(len(trace))
+    for c in range(len(clients)):
+        for r in range(*lanes):
+            _begin_client(block, clients[c], c, r)
+    _begin_frame(clients, lanes)
+    if block.options:
+        _begin_slot_under_options(block, clients, table, trace, lanes)
 
 
 @routine
-def step(model: Model, state: State, actions: NDArray[np.int64], runs: Runs) -> None:
-    """Play one step. `actions[run]` is a client, or the number of clients to idle."""
-    if model.options & (m.ARRIVALS | m.KEYED_BY_SLOT | m.BLIND | m.CHANNELS):
-        _send(model, model.options, state, actions, runs)
+def _begin_client(block: Block, client: Client, c: int, r: np.uint64) -> None:
+    client.age_total[r] = client.attempts[r] = client.deliveries[r] = 0
+    client.next_age[r] = client.initial_age
+    client.channel_key[r] = luck.stream_key(block.seed[r], luck.CHANNEL, c)
+    client.threshold[r] = luck.threshold(client.success[r])
+    client.seen[s.SUCCESS, r] = 0.5 if block.options & s.BLIND else client.success[r]
+    client.seen[s.WEIGHT, r] = client.weight[r]
+    if block.options:
+        client.arrival_key[r] = luck.stream_key(block.seed[r], luck.ARRIVAL, c)
+        client.queue[r] = client.in_flight[r] = client.delivered_ages[r] = client.failures[r] = 0
+        client.cost[r] = client.cost_total[r] = client.cost_rounding[r] = 0.0
+        client.belief[r] = client.success[r]
+        client.seen[s.MEAN_SUCCESS, r] = client.seen[s.SUCCESS, r]
+        client.seen[s.ARRIVAL_RATE, r] = client.rate
+        client.seen[s.FAILURES, r] = client.seen[s.ATTEMPTS, r] = 0.0
+
+
+@inlined
+def step(block: Block, clients: Clients, table: Table, trace: Trace, lanes: Lanes) -> None:
+    """Play one step. Each lane's `action` is a client, or the number of clients to idle."""
+    slot = block.slot[lanes[0]] + 1
+    slot = 0 if slot == block.steps else slot
+    if block.options & (s.ARRIVALS | s.KEYED_BY_SLOT | s.BLIND | s.CHANNELS):
+        _send(block.options, block, clients, lanes)
+        if block.options & s.CHANNELS and slot == 0:
+            _land(block, clients, lanes)
     else:  # With a constant here, the compiler drops the options' branches from this copy.
-        _send(model, np.int64(0), state, actions, runs)
-    slot = (state.clock[s.SLOT, runs[0]] + 1) % model.steps
-    for r in range(*runs):
-        state.clock[s.SLOT, r] = slot
+        _send(np.int64(0), block, clients, lanes)
+    for r in range(*lanes):
+        block.slot[r] = slot
+        block.frame[r] += slot == 0
     if slot == 0:
-        if model.options & m.CHANNELS:
-            _land(model, state, runs)
-        for r in range(*runs):
-            state.clock[s.FRAME, r] += 1
-        _begin_frame(model, state, runs)
-    if model.options & m.KEYED_BY_SLOT and (slot == 0 or not model.options & m.CHANNELS):
-        move_channels(model, state, runs)
+        _begin_frame(clients, lanes)
+    if block.options:
+        _begin_slot_under_options(block, clients, table, trace, lanes)
 
 
 @inlined
-def _send(model: Model, options: int, state: State, actions: NDArray[np.int64], runs: Runs) -> None:
-    idle = np.uint64(state.seen.shape[1])
-    for r in range(*runs):
-        c = np.uint64(actions[r])
-        if c == idle:
+def _send(options: int, block: Block, clients: Clients, lanes: Lanes) -> None:
+    for r in range(*lanes):
+        action = np.uint64(block.action[r])
+        if action == np.uint64(len(clients)):
             continue
-        if not state.seen[s.PENDING, c, r] > 0:
-            state.clock[s.WASTED, r] += 1
+        client = clients[action]
+        if not client.seen[s.PENDING, r] > 0:
+            block.wasted[r] += 1
             continue
-        state.big[s.ATTEMPTS, c, r] += 1
-        if options & m.CHANNELS:
-            state.small[s.IN_FLIGHT, c, r] = 1
-            state.seen[s.PENDING, c, r] = 0
+        client.attempts[r] += 1
+        if options & s.CHANNELS:
+            client.in_flight[r] = 1
+            client.seen[s.PENDING, r] = 0.0
         else:
-            _resolve(model, options, state, c, r)
+            _resolve(options, block, client, r)
 
 
 @routine
-def _land(model: Model, state: State, runs: Runs) -> None:
+def _land(block: Block, clients: Clients, lanes: Lanes) -> None:
     """Resolve the transmissions of a frame with several channels."""
-    for c in range(np.uint64(state.seen.shape[1])):
-        for r in range(*runs):
-            if state.small[s.IN_FLIGHT, c, r]:
-                state.small[s.IN_FLIGHT, c, r] = 0
-                _resolve(model, model.options, state, c, r)
+    for c in range(len(clients)):
+        for r in range(*lanes):
+            if clients[c].in_flight[r]:
+                clients[c].in_flight[r] = 0
+                _resolve(block.options, block, clients[c], r)
 
 
 @inlined
-def _resolve(model: Model, options: int, state: State, c: np.uint64, r: np.uint64) -> None:
-    """Apply the outcome of a transmission, by arithmetic: a branch on luck is mispredicted."""
-    arrived = channel_outcome(options, state, c, r)
-    age = state.small[s.NEXT_AGE, c, r] - 1
-    packet_age = state.small[s.PACKET_AGE, c, r] if options & m.ARRIVALS else 0
-    state.small[s.NEXT_AGE, c, r] = age + 1 - arrived * (age - packet_age)
-    state.big[s.DELIVERIES, c, r] += arrived
-    state.big[s.PEAK_TOTAL, c, r] += arrived * age
-    state.seen[s.PENDING, c, r] = 1 - arrived
-    if options & m.ARRIVALS and arrived:
-        remove_packet(model, state, c, r)
-    if options & (m.BURSTY | m.TRACED | m.BLIND):
-        note_feedback(options, state, c, r, arrived)
+def _resolve(options: int, block: Block, client: Client, r: np.uint64) -> None:
+    """Apply the outcome of the transmission that `attempts` has just counted."""
+    if options & s.KEYED_BY_SLOT:
+        arrived = np.int64(client.channel_on[r])
+    else:
+        draw = luck.mantissa(client.channel_key[r], client.attempts[r])
+        arrived = np.int64(draw < client.threshold[r])
+    fresh = client.packet_age[r] + 1 if options & s.ARRIVALS else 1
+    client.next_age[r] = fresh + (_KEEPS_AGE[np.uint64(arrived)] & (client.next_age[r] - fresh))
+    client.deliveries[r] += arrived
+    client.seen[s.PENDING, r] = _STILL_PENDING[np.uint64(arrived)]
+    if options & s.ARRIVALS and arrived:
+        packets.remove_packet(block, client, r)
+    if options & (s.BURSTY | s.TRACED | s.BLIND):
+        channels.note_feedback(block, client, r, arrived)
+
+
+@inlined
+def _begin_frame(clients: Clients, lanes: Lanes) -> None:
+    """Move the ages on, add them to the totals, and hand out fresh packets."""
+    for c in range(len(clients)):
+        client = clients[c]
+        for r in range(*lanes):
+            client.age_total[r] += client.next_age[r]
+        for r in range(*lanes):  # Apart, since twice as many 32-bit values fit a vector.
+            client.seen[s.AGE, r] = client.next_age[r]
+            client.next_age[r] += 1
+            client.seen[s.PENDING, r] = 1.0
 
 
 @routine
-def _begin_frame(model: Model, state: State, runs: Runs) -> None:
-    """Add the finished frame to the totals, move the ages on, and hand out packets."""
-    seen, small, big, real, _, _ = state
-    for c in range(seen.shape[1]):
-        for r in range(*runs):
-            age = small[s.NEXT_AGE, c, r]
-            big[s.AGE_TOTAL, c, r] += small[s.AGE, c, r]
-            small[s.AGE, c, r] = age
-            small[s.NEXT_AGE, c, r] = age + 1
-            seen[s.SEEN_AGE, c, r] = age
-            seen[s.PENDING, c, r] = 1
-    if model.options & m.NONLINEAR:
-        for c in range(seen.shape[1]):
-            for r in range(*runs):  # Kahan's sum, so that 10^9 frames lose nothing.
-                total = real[s.COST_TOTAL, c, r]
-                added = real[s.COST, c, r] - real[s.COST_ROUNDING, c, r]
-                real[s.COST_TOTAL, c, r] = total + added
-                real[s.COST_ROUNDING, c, r] = (total + added) - total - added
-            for r in range(*runs):
-                real[s.COST, c, r] = cost(model, c, np.int64(small[s.AGE, c, r]))
-    if model.options & m.ARRIVALS:
-        admit_packets(model, state, runs)
+def _begin_slot_under_options(
+    block: Block, clients: Clients, table: Table, trace: Trace, lanes: Lanes
+) -> None:
+    new_frame = block.slot[lanes[0]] == 0
+    for c in range(len(clients)):
+        if new_frame and block.options & s.NONLINEAR:
+            _add_cost(block, clients[c], table, lanes)
+        if new_frame and block.options & s.ARRIVALS:
+            packets.admit_packets(block, clients[c], lanes)
+    if block.options & s.KEYED_BY_SLOT and (new_frame or not block.options & s.CHANNELS):
+        channels.move_channels(block, clients, trace, lanes)
+
+
+@inlined
+def _add_cost(block: Block, client: Client, table: Table, lanes: Lanes) -> None:
+    """Add the finished frame's cost by Kahan's sum, so that 10^9 frames lose nothing."""
+    for r in range(*lanes):
+        total, added = client.cost_total[r], client.cost[r] - client.cost_rounding[r]
+        client.cost_total[r] = total + added
+        client.cost_rounding[r] = (total + added) - total - added
+        client.cost[r] = cost(block, client, table, client.next_age[r] - 1)
 
 
 @routine
-def total_costs(model: Model, state: State, out: NDArray[np.float64], runs: Runs) -> None:
-    """Σ α f(h) over each run's finished frames, plus the price of its transmissions."""
-    for r in range(*runs):
-        out[r] = 0.0
-    for c in range(state.seen.shape[1]):
-        if model.options & m.NONLINEAR:
-            for r in range(*runs):
-                out[r] += state.real[s.WEIGHT, c, r] * state.real[s.COST_TOTAL, c, r]
-        else:
-            for r in range(*runs):
-                out[r] += state.real[s.WEIGHT, c, r] * state.big[s.AGE_TOTAL, c, r]
-        if model.options & m.PRICED:
-            for r in range(*runs):
-                out[r] += model.client[m.PRICE, c] * state.big[s.ATTEMPTS, c, r]
+def sum_costs(block: Block, clients: Clients, lanes: Lanes) -> None:
+    """At a frame's start, fill `frame_cost` and `total_cost`."""
+    nonlinear = block.options & s.NONLINEAR
+    for r in range(*lanes):
+        block.frame_cost[r] = block.total_cost[r] = 0.0
+    for c in range(len(clients)):
+        client = clients[c]
+        for r in range(*lanes):
+            age = np.int32(client.next_age[r] - 1)
+            now = client.cost[r] if nonlinear else np.float64(age)
+            total = client.cost_total[r] if nonlinear else np.float64(client.age_total[r] - age)
+            block.frame_cost[r] += client.weight[r] * now
+            block.total_cost[r] += client.weight[r] * total
+
+
+@routine
+def sum_prices(block: Block, clients: Clients, lanes: Lanes) -> None:
+    """Fill `total_price`, the cost of all transmissions so far."""
+    for r in range(*lanes):
+        block.total_price[r] = 0.0
+        for client in clients:
+            block.total_price[r] += client.price * client.attempts[r]

@@ -1,51 +1,68 @@
-"""The probability with which Randomized picks each client, from the observation."""
+"""Randomized: the probability with which it picks each client, and its draws."""
 
-import numpy as np
-
-from aoi_gym._sim import model as m
+from aoi_gym._sim import luck
 from aoi_gym._sim import state as s
 from aoi_gym._sim.compiled import routine
-from aoi_gym._sim.indices import SHARE, Seen, Work, believed_success
-from aoi_gym._sim.model import Model
-from aoi_gym._sim.state import Runs
+from aoi_gym._sim.indices import OWN_SHARES, believed_success
+from aoi_gym._sim.state import Block, Clients
 
 
 @routine
-def prepare_shares(model: Model, seen: Seen, work: Work, runs: Runs) -> None:
-    """Fill SHARE: β = √(α/p) normalized, and its best known form under each option."""
-    clients, options, power = seen.shape[1], model.options, model.power
-    for r in range(*runs):
-        total = load = 0.0
-        for c in range(clients):
-            p = believed_success(model, seen, c, r)
-            load += model.client[m.RATE, c] / (p * model.steps)
-            p *= model.client[m.RATE, c] if options & m.NO_BUFFER else 1.0
-            work[SHARE, c, r] = (seen[s.SEEN_WEIGHT, c, r] / p**power) ** (1 / (power + 1))
-            total += work[SHARE, c, r]
-        for c in range(clients):
-            share, p = work[SHARE, c, r] / total, believed_success(model, seen, c, r)
-            needed = 0.0
-            if options & m.FIFO:  # First what keeps the queue stable, then a part of the rest.
-                needed = model.client[m.RATE, c] / (p * model.steps * max(load, 1.0))
-                share *= max(1 - load, 0.0)
-            if model.client[m.PRICE, c]:  # No more than pays for itself.
-                paying = (power / model.client[m.PRICE, c]) ** (1 / (power + 1)) / model.steps
-                share = min(share, work[SHARE, c, r] * paying)
-            work[SHARE, c, r] = needed + share
-        if options & m.CHANNELS:
-            _cap(work, r, 1 / model.steps)
-
-
-@routine
-def _cap(work: Work, r: np.uint64, most: float) -> None:
-    """A client can use one channel only: hand what is over to the others, in proportion."""
-    while True:
+def prepare_shares(block: Block, clients: Clients, r: int) -> None:
+    """Fill `share`: β = √(α/p) normalized, or its best known form under the options."""
+    options, power, total, load = block.options, block.power, 0.0, 0.0
+    for client in clients:
+        p = believed_success(block, client, r)
+        load += client.rate / (p * block.steps)
+        p *= client.rate if options & s.NO_BUFFER else 1.0
+        client.share[r] = (client.seen[s.WEIGHT, r] / p**power) ** (1 / (power + 1))
+        total += client.share[r]
+    for client in clients:
+        share, needed = client.share[r] / total, 0.0
+        if options & s.FIFO:  # First what keeps the queue stable, then a part of the rest.
+            p = believed_success(block, client, r)
+            needed = client.rate / (p * block.steps * max(load, 1.0))
+            share *= max(1 - load, 1e-3)
+        if client.price:  # No more than pays for itself.
+            paying = (power / client.price) ** (1 / (power + 1)) / block.steps
+            share = min(share, client.share[r] * paying)
+        client.share[r] = needed + share
+    # A client can use one channel only: hand what is over to the others, in proportion.
+    most, over = 1 / block.steps, 1.0 if options & s.CHANNELS else 0.0
+    while over > 0:
         over = rest = 0.0
-        for c in range(work.shape[1]):
-            over += max(work[SHARE, c, r] - most, 0.0)
-            rest += work[SHARE, c, r] if work[SHARE, c, r] < most else 0.0
-        if not over > 0:
-            return
-        for c in range(work.shape[1]):
-            share = work[SHARE, c, r]
-            work[SHARE, c, r] = share * (1 + over / rest) if share < most else most
+        for client in clients:
+            over += max(client.share[r] - most, 0.0)
+            rest += client.share[r] if client.share[r] < most else 0.0
+        for client in clients:
+            share = client.share[r]
+            client.share[r] = share * (1 + over / rest) if share < most else most
+
+
+@routine
+def draw(block: Block, clients: Clients, count: int) -> None:
+    """Fill `action` with decision number `count`: idle if the drawn client is not pending."""
+    lanes, idle = len(block.action), len(clients)
+    # With several channels, one draw a frame is spaced evenly, and so picks no client twice.
+    spaced = 1 if block.options & s.CHANNELS else 0
+    for r in range(lanes):
+        block.action[r] = 0
+        block.best[r] = luck.uniform(block.policy_key[r], count - spaced * block.slot[r])
+    if spaced:
+        for r in range(lanes):
+            block.best[r] = (block.best[r] + block.slot[r]) / block.steps
+    # Where it sees which channels are on, it gives them the shares of the others.
+    sighted = block.options & s.SEES_STATE and block.policy != OWN_SHARES and not spaced
+    for r in range(lanes if sighted else 0):
+        total, live = 0.0, 0.0
+        for client in clients:
+            total += client.share[r]
+            live += client.share[r] * client.seen[s.SUCCESS, r]
+        block.best[r] *= live / total
+    for client in clients:
+        for r in range(lanes):
+            block.best[r] -= client.share[r] * (client.seen[s.SUCCESS, r] if sighted else 1.0)
+            block.action[r] += block.best[r] >= 0
+    for r in range(lanes):
+        waiting = clients[min(block.action[r], idle - 1)].seen[s.PENDING, r] > 0
+        block.action[r] += (1 - waiting) * (idle - block.action[r])

@@ -11,13 +11,13 @@ from aoi_gym._model.network import AnyNetwork
 from aoi_gym._model.observation import observation_size
 from aoi_gym._policy import checked_actions
 from aoi_gym._sim import stepping
-from aoi_gym._sim.draws import draw_networks, drawn_network, next_seeds
-from aoi_gym._sim.model import build_model
-from aoi_gym._sim.state import PENDING, build_state
+from aoi_gym._sim.blueprint import Blueprint
+from aoi_gym._sim.draws import drawn_network, next_seeds, seed_runs
+from aoi_gym._sim.state import PENDING
 
 __all__ = ["Simulator", "View", "drawn_network"]
 
-MAX_CELLS = 20_000_000  # Clients × copies, at about 200 bytes each.
+MAX_CELLS = 20_000_000  # Clients × copies, at about 250 bytes each.
 _REWARDS = {"age": stepping.AGE_REWARD, "scaled": stepping.SCALED, "shaped": stepping.SHAPED}
 
 
@@ -37,23 +37,17 @@ class Simulator:
         checks.whole("the number of clients times copies", network.clients * runs, MAX_CELLS)
         if not 0 <= checks.number("discount", discount) <= 1:
             raise ValueError(f"discount must be from 0 to 1, not {discount}")
-        self.network, self.runs = network, runs
-        self.model = build_model(network)
-        self.state = build_state(network, runs)
-        self.ledger = stepping.Ledger(
-            reward=_REWARDS[checks.one_of("reward", reward, _REWARDS)],
-            discount=float(discount),
-            sums=np.zeros((3, runs)),
-            seeds=np.zeros(runs, dtype=np.uint64),
-            commands=np.full(runs, stepping.STEP, dtype=np.uint8),
-        )
+        self.network, self.runs, self.reward = network, runs, reward
+        self.state = Blueprint(network).state(runs)
+        self.state.blocks["reward_kind"] = _REWARDS[checks.one_of("reward", reward, _REWARDS)]
+        self.state.blocks["discount"] = discount
         self._shapes = (runs, observation_size(network)), (runs, network.clients + 1), (2, runs)
         self._link()
 
     def _link(self) -> None:
         # Calling the compiled code itself skips numba's costly look at the arguments' types,
         # so whoever calls `advance` must pass exactly these types.
-        arguments = (self.model, self.state, self.ledger, np.zeros(1, np.int64), *self.new_view())
+        arguments = (self.state, np.zeros(1, np.int64), *self.new_view())
         self.advance = stepping.advance.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -82,7 +76,7 @@ class Simulator:
         ):
             actions = checked_actions(actions, self.runs, self.network.clients)
         view = self.new_view()
-        if not self.advance(self.model, self.state, self.ledger, actions, *view):
+        if not self.advance(self.state, actions, *view):
             checked_actions(actions, self.runs, self.network.clients)  # Raises.
         return view
 
@@ -93,12 +87,11 @@ class Simulator:
         others = stepping.HOLD if actions is None else stepping.STEP
         actions = np.zeros(self.runs, np.int64) if actions is None else actions
         actions = checked_actions(actions, self.runs, self.network.clients)
-        self.ledger.seeds[which] = seeds
         drawn_from = seeds if network_seeds is None else network_seeds
-        draw_networks(self.network, self.state, drawn_from, which)
-        commands = self.ledger.commands
+        seed_runs(self.network, self.state, which, seeds, drawn_from)
+        commands = self.state.blocks["command"]
         commands[:] = others
-        commands[which] = stepping.RESET
+        commands[self.state.place(which)] = stepping.RESET
         try:
             return self.step(actions)
         finally:
@@ -106,14 +99,11 @@ class Simulator:
 
     def next_seeds(self, which: NDArray[np.intp]) -> NDArray[np.uint64]:
         """The seeds that the runs `which` take at a reset that gives none."""
-        return next_seeds(self.ledger.seeds[which])
+        return next_seeds(self.state.blocks["seed"][self.state.place(which)])
 
     def masks(self) -> NDArray[np.bool_]:
         """The legal actions `[run, action]`."""
-        masks = np.ones((self.runs, self.network.clients + 1), dtype=bool)
-        masks[:, :-1] = self.state.seen[PENDING, :, : self.runs].T
-        return masks
-
-    @property
-    def reward_scales(self) -> NDArray[np.float64]:
-        return self.ledger.sums[stepping.SCALE].copy()
+        pending = self.state.clients["seen"][:, :, PENDING].swapaxes(1, 2)
+        masks = np.ones((*pending.shape[:2], self.network.clients + 1), dtype=bool)
+        masks[..., :-1] = pending
+        return masks.reshape(-1, self.network.clients + 1)[: self.runs]

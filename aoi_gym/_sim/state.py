@@ -1,80 +1,165 @@
-"""The state of a batch of runs.
+"""The state of a batch of runs, as records.
 
-Each quantity is a plane `[client, run]`, so that a loop over runs becomes vector instructions.
-Planes of one type share an array, because every array passed to a kernel costs time.
+Runs come in blocks, and each field holds one value for each lane of its block. The number of
+lanes is part of the type. So every offset is a constant, and a loop over lanes compiles to a
+few vector instructions with no test for overlap.
 """
 
-import math
-from typing import Any, NamedTuple
+import functools
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._model.network import AnyNetwork, Network
 from aoi_gym._model.observation import COLUMNS
 
-# Planes of `State.seen`: the observation's columns. Policies read nothing else of the state.
-(
-    SEEN_AGE,
-    PENDING,
-    SEEN_SUCCESS,
-    SEEN_WEIGHT,
-    SEEN_MEAN,
-    SEEN_RATE,
-    SEEN_PACKET_AGE,
-    SEEN_QUEUE,
-    SEEN_NEXT_AGE,
-    SEEN_FAILURES,
-    SEEN_ATTEMPTS,
-) = range(len(COLUMNS))
-# Planes of `State.small`.
-AGE, NEXT_AGE, PACKET_AGE, QUEUE, CHANNEL_ON, IN_FLIGHT = range(6)
-# Planes of `State.big`. Totals of ages are integers, and so exact on the longest episode.
-CHANNEL_KEY, ARRIVAL_KEY, ATTEMPTS, DELIVERIES, FAILURES, AGE_TOTAL, PEAK_TOTAL = range(7)
-# Planes of `State.real`. The last three serve only a cost that is not linear.
-SUCCESS, WEIGHT, BELIEF, COST, COST_TOTAL, COST_ROUNDING = range(6)
-# Rows of `State.clock`. SLOT counts the steps of the frame and FRAME the finished frames.
-SLOT, FRAME, WASTED, TRACE_ROW = range(4)
+LANES = 32
 
-Runs = tuple[np.uint64, np.uint64]  # From, and up to. Unsigned indices need no wrap-around test.
+# Rows of a client's `seen`: the observation's columns. Policies read nothing else that moves.
+(
+    AGE,
+    PENDING,
+    SUCCESS,
+    WEIGHT,
+    MEAN_SUCCESS,
+    ARRIVAL_RATE,
+    PACKET_AGE,
+    QUEUE_LENGTH,
+    NEXT_AGE,
+    FAILURES,
+    ATTEMPTS,
+) = range(len(COLUMNS))
+
+# Bits of a block's `options`. They are tested at run time, so that one compilation serves every
+# combination.
+(
+    ARRIVALS,
+    NO_BUFFER,
+    FIFO,
+    BURSTY,
+    SEES_STATE,
+    BLIND,
+    POWER,
+    DEADLINE,
+    TABLE,
+    PRICED,
+    CHANNELS,
+    TRACED,
+) = (1 << bit for bit in range(12))
+NONLINEAR = POWER | DEADLINE | TABLE
+KEYED_BY_SLOT = BURSTY | SEES_STATE | TRACED
+
+Block: TypeAlias = Any  # A record of `block_type`.
+Client: TypeAlias = Any  # A record of `client_type`.
+Clients: TypeAlias = NDArray[Any]  # A block's clients.
+Lanes: TypeAlias = tuple[np.uint64, np.uint64]  # From, and up to. Unsigned: no wrap-around test.
+
+
+@functools.cache
+def client_type(lanes: int) -> np.dtype[Any]:
+    """One client in each run of a block. What every frame touches comes first."""
+    return _record(
+        lanes,
+        index="f8",  # A baseline's ranking.
+        age_total="i8",  # This frame included. An integer, so exact on the longest episode.
+        next_age="i4",  # The next frame's age, as things stand: at first, this frame's plus 1.
+        seen=("f4", (len(COLUMNS), lanes)),
+        gain="f8",  # The terms of the index that seldom change.
+        offset="f8",
+        channel_key="u8",
+        threshold="u8",  # `success`, as the bound on random bits.
+        attempts="i8",
+        deliveries="i8",
+        success="f8",
+        weight="f8",
+        share="f8",  # Randomized's chance of drawing this client.
+        # The rest serves the options.
+        arrival_key="u8",
+        packet_age="i4",
+        queue="i4",
+        channel_on="i4",
+        in_flight="i4",
+        delivered_ages="i8",  # The sum of the delivered packets' ages.
+        failures="i8",
+        belief="f8",
+        cost="f8",
+        cost_total="f8",
+        cost_rounding="f8",
+        # The same in every lane, and known to the station.
+        initial_age=("i8", ()),
+        rate=("f8", ()),
+        correlation=("f8", ()),
+        price=("f8", ()),
+        deadline=("f8", ()),
+        table_row=("i8", ()),
+        outage=("f8", ()),
+        given_share=("f8", ()),
+    )
+
+
+@functools.cache
+def block_type(lanes: int) -> np.dtype[Any]:
+    """What the clients of a run share."""
+    return _record(
+        lanes,
+        action="i8",
+        best="f8",  # Room for a baseline's running maximum or draw.
+        slot="i8",  # Steps played in this frame.
+        frame="i8",  # Frames finished.
+        wasted="i8",
+        trace_row="i8",
+        seed="u8",
+        policy_key="u8",
+        command="i8",
+        reward="f8",
+        reward_scale="f8",
+        frame_cost="f8",  # These three are sums over clients.
+        total_cost="f8",  # Of the finished frames.
+        total_price="f8",
+        # The same in every lane.
+        runs=("i8", ()),  # The lanes in use.
+        options=("i8", ()),
+        columns=("i8", ()),  # One bit for each row of `seen` that the observation shows.
+        slots=("i8", ()),  # T
+        steps=("i8", ()),  # Steps in a frame: T, or the number of channels.
+        power=("f8", ()),
+        reward_kind=("i8", ()),
+        discount=("f8", ()),
+        policy=("i8", ()),
+        alike=("i8", ()),  # Whether every lane has the same `gain` and `offset`.
+        function=("i8", ()),  # The address of a user's compiled index.
+    )
+
+
+def _record(lanes: int, **fields: Any) -> np.dtype[Any]:
+    shaped = {k: (v, (lanes,)) if isinstance(v, str) else v for k, v in fields.items()}
+    layout = [(name, *form) for name, form in shaped.items()]
+    spare = 64 - np.dtype(layout, align=True).itemsize % 64  # Whole cache lines.
+    return np.dtype([*layout, ("spare", "u1", (spare,))], align=True)
 
 
 class State(NamedTuple):
-    seen: NDArray[np.float32]  # [plane, client, run], as are the next three
-    small: NDArray[np.int32]
-    big: NDArray[np.int64]
-    real: NDArray[np.float64]
-    clock: NDArray[np.int64]  # [row, run]
+    blocks: NDArray[Any]  # [block]
+    clients: NDArray[Any]  # [block, client]
+    table: NDArray[np.float64]  # [row, age - 1, f or its running sum]
     trace: NDArray[np.float64]  # [slot, client]
 
+    @property
+    def runs(self) -> int:
+        return int(self.blocks["runs"].sum())
 
-def planes(count: int, clients: int, runs: int, dtype: Any) -> NDArray[Any]:
-    """Zeros `[count, clients, at least runs]`. Planes that are never written take no memory."""
-    # Rows a large power of two apart would evict each other from the cache.
-    shape = (count, clients, runs + 16 if runs % 64 == 0 else runs)
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64, dtype=np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start + size].view(dtype).reshape(shape)
+    @property
+    def lanes(self) -> int:
+        return self.blocks.dtype["slot"].shape[0]
 
+    def place(self, runs: Any) -> tuple[Any, Any]:
+        """The blocks and the lanes of these runs."""
+        return divmod(runs, self.lanes)
 
-def new_seen(clients: int, runs: int) -> NDArray[np.float32]:
-    return planes(len(COLUMNS), clients, runs, np.float32)
+    def of_runs(self, field: str) -> NDArray[Any]:
+        """A copy of a block's field, as `[run]`."""
+        return self.blocks[field].flatten()[: self.runs]
 
-
-def build_state(network: AnyNetwork, runs: int) -> State:
-    """Room for `runs` runs. A fixed network's success and weights are filled in."""
-    clients = network.clients
-    trace = np.zeros((1, 1)) if network.trace is None else network.trace.values
-    state = State(
-        seen=new_seen(clients, runs),
-        small=planes(6, clients, runs, np.int32),
-        big=planes(7, clients, runs, np.int64),
-        real=planes(6, clients, runs, np.float64),
-        clock=planes(1, 4, runs, np.int64)[0],
-        trace=trace if trace.flags.writeable else trace.copy(),  # One type, one compilation.
-    )
-    if isinstance(network, Network):
-        state.real[SUCCESS] = np.array(network.success)[:, None]
-        state.real[WEIGHT] = np.array(network.weights)[:, None]
-    return state
+    def of_clients(self, field: str) -> NDArray[Any]:
+        """A client's field, as `[run, client]`."""
+        return self.clients[field].swapaxes(1, 2).reshape(-1, self.clients.shape[1])[: self.runs]

@@ -9,20 +9,19 @@ from numpy.typing import ArrayLike, NDArray
 from aoi_gym._model.network import AnyNetwork, NetworkLike, resolve
 from aoi_gym._model.observation import checked_observation
 from aoi_gym._model.options import DEFAULT_OPTIONS
-from aoi_gym._sim.deciding import Decider, build_decider, decide_afresh
-from aoi_gym._sim.indices import Seen
-from aoi_gym._sim.model import Model, build_model
-from aoi_gym._sim.state import new_seen
+from aoi_gym._sim.blueprint import Blueprint
+from aoi_gym._sim.deciding import decide
+from aoi_gym._sim.state import State
 
-_BLOCK_CELLS = 2**14  # Clients × observations that are decided at once.
+Rows = NDArray[np.float32]
 
 
 class CompiledPolicy:
-    _kind: int
+    _policy: int
 
     def __init__(self, network: NetworkLike) -> None:
         self.network = resolve(network)
-        self._model = build_model(self.network)
+        self._blueprint = Blueprint(self.network)
 
     def predict(
         self,
@@ -33,54 +32,48 @@ class CompiledPolicy:
     ) -> tuple[Any, Any]:
         """The action for one observation, or the actions for a batch; and `state`, unchanged."""
         values = checked_observation(observation, self.network)
-        rows = values.reshape(-1, values.shape[-1])
+        rows = np.require(values.reshape(-1, values.shape[-1]), requirements="CW")
+        if not np.isfinite(rows).all():
+            raise ValueError("the observation holds NaN or an infinity")
+        return self._decide(rows)[0].reshape(values.shape[:-1])[()], state
+
+    def _decide(self, rows: Rows) -> tuple[NDArray[np.int64], State]:
+        state = self._blueprint.state(1)
+        self._install(state)
         actions = np.empty(len(rows), dtype=np.int64)
-        size = max(1, _BLOCK_CELLS // self.network.clients)
-        # The rows of a block share their T.
+        seeds, count = self._draws(len(rows))
         changes = np.flatnonzero(rows[1:, -1] != rows[:-1, -1]) + 1
-        edges = sorted({*range(0, len(rows), size), *changes.tolist(), len(rows)})
-        for first, end in itertools.pairwise(edges):
-            actions[first:end] = self._decide(rows[first:end], first).actions
-        return actions.reshape(values.shape[:-1])[()], state
+        for first, end in itertools.pairwise(sorted({0, *changes.tolist(), len(rows)})):
+            part = slice(first, end)  # These rows share their T.
+            state.blocks["steps"] = max(rows[first, -1], 1)
+            state.blocks["slots"] = state.blocks["steps"] if self.network.channels == 1 else 1
+            ranks = self._ranks(rows[part])
+            if not decide(state, rows[part], ranks, seeds[part], count, actions[part]):
+                self._explain_failure(state)
+        return actions, state
 
-    def _decide(self, rows: NDArray[np.float32], first: int) -> Decider:
-        """Decide for `rows`, which begin at row `first` of the batch."""
-        clients, count = self.network.clients, len(rows)
-        seen = new_seen(clients, count)
-        seen[self._model.columns, :, :count] = rows[:, :-2].reshape(count, clients, -1).T
-        decider = self._decider(count)
-        model = self._model_for(rows)
-        decision = self._before_deciding(model, seen, decider, first)
-        slots = rows[:, -2].astype(np.int64)
-        if not decide_afresh(model, seen, decider, slots, decision):
-            self._explain_failure(model, seen, decider)
-        return decider
+    def _install(self, state: State) -> None:
+        """Tell the kernels to play this policy."""
+        state.blocks["policy"] = self._policy
 
-    def _model_for(self, rows: NDArray[np.float32]) -> Model:
-        """The policy's model, with the observation's T."""
-        steps = int(rows[0, -1])
-        if steps == self._model.steps or steps < 1:
-            return self._model
-        return self._model._replace(steps=steps, slots=1 if self.network.channels > 1 else steps)
+    def _draws(self, rows: int) -> tuple[NDArray[np.uint64], int]:
+        """Each row's seed, and the number of this decision."""
+        return np.zeros(rows, dtype=np.uint64), 0
 
-    def _decider(self, runs: int) -> Decider:
-        return build_decider(self._kind, self.network.clients, runs)
+    def _ranks(self, rows: Rows) -> NDArray[np.float64]:
+        """The indices `[row, client]` where the kernel cannot compute them, else none."""
+        return np.empty((0, 0))
 
-    def _before_deciding(self, model: Model, seen: Seen, decider: Decider, first: int) -> int:
-        """Fill in what the kernel cannot, and return the number of this decision."""
-        return 0
-
-    def _explain_failure(self, model: Model, seen: Seen, decider: Decider) -> None:
+    def _explain_failure(self, state: State) -> None:
         raise AssertionError("only a custom index can fail")
 
     def _rolls_out(self, network: AnyNetwork) -> bool:
         """Whether the compiled rollouts on `network` would do just what `predict` does."""
-        replaced = (
-            "predict" in vars(self) or type(self).predict.__module__.split(".")[0] != "aoi_gym"
-        )
-        settings = ("steps_per_frame", *DEFAULT_OPTIONS)
-        return not replaced and all(
-            getattr(network, x) == getattr(self.network, x) for x in settings
+        owner = type(self).predict.__module__
+        if "predict" in vars(self) or not owner.startswith("aoi_gym."):
+            return False
+        return all(
+            getattr(network, name) == getattr(self.network, name) for name in DEFAULT_OPTIONS
         )
 
     def __repr__(self) -> str:

@@ -1,35 +1,32 @@
 """Policies that send to the pending client with the largest index. Ties go to the lowest."""
 
-import functools
 import inspect
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aoi_gym._model import checks
 from aoi_gym._model.network import AnyNetwork, NetworkLike
 from aoi_gym._model.observation import COLUMNS, columns
 from aoi_gym._sim import indices
 from aoi_gym._sim.custom import LARGEST, compile_index
-from aoi_gym._sim.deciding import Decider
-from aoi_gym._sim.indices import Seen
-from aoi_gym._sim.model import Model
-from aoi_gym._sim.state import PENDING
-from aoi_gym.baselines._compiled import CompiledPolicy
+from aoi_gym._sim.state import State
+from aoi_gym.baselines._compiled import CompiledPolicy, Rows
 
 
 class Greedy(CompiledPolicy):
     """The pending client with the largest age h, under every option."""
 
-    _kind = indices.GREEDY
+    _policy = indices.GREEDY
 
 
 class MaxWeight(CompiledPolicy):
     """The pending client with the largest p α h (h + 2), or its form under the options."""
 
-    _kind = indices.MAX_WEIGHT
+    _policy = indices.MAX_WEIGHT
 
 
 class Whittle(CompiledPolicy):
@@ -38,7 +35,7 @@ class Whittle(CompiledPolicy):
     The index is p α h (h + (1 + (1 − p)^T) / (1 − (1 − p)^T)).
     """
 
-    _kind = indices.WHITTLE
+    _policy = indices.WHITTLE
 
 
 class IndexPolicy(CompiledPolicy):
@@ -53,7 +50,7 @@ class IndexPolicy(CompiledPolicy):
         network: The network whose observations the policy will read.
     """
 
-    _kind = indices.CUSTOM
+    _policy = indices.CUSTOM
 
     def __init__(self, function: Callable[..., Any], network: NetworkLike) -> None:
         super().__init__(network)
@@ -67,47 +64,56 @@ class IndexPolicy(CompiledPolicy):
             for parameter in parameters
             if parameter.name in known or parameter.default is parameter.empty
         ]
-        if self._loop is None:
+        self._loops: dict[int, Any] = {}  # By the number of lanes.
+        self._compiles = True
+        try:
+            self._loop(self._blueprint.lanes(1))
+        except Exception:  # Numba has no one class of error for code that it does not support.
+            self._compiles = False
             warnings.warn(
                 "numba cannot compile this index function, so it runs in Python, far more slowly; "
                 "for speed keep to arithmetic, `math` and numpy's functions of numbers",
                 stacklevel=2,
             )
 
-    @functools.cached_property
-    def _loop(self) -> Any:
-        try:
-            return compile_index(self.function, self._arguments)
-        except Exception:  # Numba has no one class of error for code that it does not support.
-            return None
-
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_loop"}
+        return vars(self) | {"_loops": {}}
+
+    def _loop(self, lanes: int) -> Any:
+        if lanes not in self._loops:
+            self._loops.setdefault(lanes, compile_index(self.function, self._arguments, lanes))
+        return self._loops[lanes]
 
     def _rolls_out(self, network: AnyNetwork) -> bool:
-        return self._loop is not None and super()._rolls_out(network)
+        return self._compiles and super()._rolls_out(network)
 
-    def _decider(self, runs: int) -> Decider:
-        return super()._decider(runs)._replace(function=self._loop.address if self._loop else 0)
+    def _install(self, state: State) -> None:
+        super()._install(state)
+        if self._compiles:
+            state.blocks["function"] = self._loop(state.lanes).address
 
-    def _before_deciding(self, model: Model, seen: Seen, decider: Decider, first: int) -> int:
-        if self._loop is None:
-            self._rank_in_python(model, seen, decider)
-        return 0
+    def _ranks(self, rows: Rows) -> NDArray[np.float64]:
+        if self._compiles:
+            return super()._ranks(rows)
+        names = columns(self.network)
+        clients = rows[:, :-2].reshape(-1, len(names)).astype(np.float64)
+        ranks = [self._call(dict(zip(names, row, strict=True)), rows[0, -1]) for row in clients]
+        return np.array(ranks, dtype=np.float64).reshape(len(rows), -1)
 
-    def _explain_failure(self, model: Model, seen: Seen, decider: Decider) -> None:
-        self._rank_in_python(model, seen, decider)
-        raise ValueError("the index function failed for a client that is not pending")
+    def _explain_failure(self, state: State) -> None:
+        """Repeat the calls in Python, where the function's own error can be seen."""
+        for block, clients in zip(state.blocks, state.clients, strict=True):
+            seen = clients["seen"][..., : block["runs"]].swapaxes(1, 2).astype(np.float64)
+            for row in seen.reshape(-1, len(COLUMNS)):
+                self._call(dict(zip(COLUMNS, row, strict=True)), block["steps"])
+        raise ValueError("the compiled index function failed; it must accept every client's values")
 
-    def _rank_in_python(self, model: Model, seen: Seen, decider: Decider) -> None:
-        for c, r in np.argwhere(seen[PENDING, :, : len(decider.actions)]).tolist():
-            values = dict(zip(COLUMNS, seen[:, c, r].astype(np.float64), strict=True))
-            values["slots_per_frame"] = model.steps
-            arguments = {name: values[name] for name in self._arguments}
-            index = self.function(**arguments)
-            if index is None or np.ndim(index) or np.isnan(index):
-                where = ", ".join(f"{name}={value:g}" for name, value in arguments.items())
-                raise ValueError(
-                    f"the index function must return a number, but gives {index} at {where}"
-                )
-            decider.work[indices.INDEX, c, r] = min(index, LARGEST)
+    def _call(self, values: dict[str, Any], slots: Any) -> float:
+        if not values["pending"]:
+            return -np.inf
+        arguments = {name: values.get(name, int(slots)) for name in self._arguments}
+        index = self.function(**arguments)
+        if index is None or isinstance(index, str) or np.ndim(index) or np.isnan(index):
+            where = ", ".join(f"{name}={value:g}" for name, value in arguments.items())
+            raise ValueError(f"the index function must give a number, but gives {index} at {where}")
+        return min(float(index), LARGEST)

@@ -8,12 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from aoi_gym._model import checks
 from aoi_gym._model.network import Network, NetworkLike, fixed
-from aoi_gym._sim import indices, luck
-from aoi_gym._sim.deciding import Decider
-from aoi_gym._sim.draws import stream_keys
-from aoi_gym._sim.indices import Seen
-from aoi_gym._sim.model import Model
+from aoi_gym._sim import indices
 from aoi_gym._sim.simulator import Simulator
+from aoi_gym._sim.state import State
 from aoi_gym.baselines._compiled import CompiledPolicy
 from aoi_gym.baselines._shares import best_shares
 
@@ -31,8 +28,6 @@ class Randomized(CompiledPolicy):
             run's seed instead.
     """
 
-    _kind = indices.RANDOMIZED
-
     def __init__(self, network: NetworkLike, beta: Any = None, seed: int | None = None) -> None:
         super().__init__(network)
         self.beta: tuple[float, ...] | None = None
@@ -42,6 +37,9 @@ class Randomized(CompiledPolicy):
             self._given = np.array(self.beta) / sum(self.beta)
         elif isinstance(self.network, Network):
             self._given = best_shares(self.network)
+        self._policy = indices.GIVEN_SHARES if len(self._given) else indices.RANDOMIZED
+        if beta is not None:
+            self._policy = indices.OWN_SHARES
         self._seed = secrets.randbits(63) if seed is None else checks.seed_value(seed)
         self._run_seeds: NDArray[np.uint64] | None = None
         self._decisions = 0
@@ -65,7 +63,7 @@ class Randomized(CompiledPolicy):
             return self._given.copy()
         simulator = Simulator(fixed(self.network, "Randomized.shares"), 1)
         first = simulator.reset(np.zeros(1, dtype=np.intp), [0]).observations
-        return self._decide(first, 0).work[indices.SHARE, :, 0].copy()
+        return self._decide(first)[1].of_clients("share")[0].copy()
 
     def _for_runs(self, seeds: ArrayLike) -> "Randomized":
         """A copy that starts afresh, with these seeds for the rows of its batches."""
@@ -73,11 +71,12 @@ class Randomized(CompiledPolicy):
         vars(other).update(vars(self), _run_seeds=np.array(seeds, dtype=np.uint64), _decisions=0)
         return other
 
-    def _decider(self, runs: int) -> Decider:
-        return super()._decider(runs)._replace(given=self._given, adapts=self.beta is None)
+    def _install(self, state: State) -> None:
+        super()._install(state)
+        if len(self._given):
+            state.clients["given_share"] = self._given
 
-    def _before_deciding(self, model: Model, seen: Seen, decider: Decider, first: int) -> int:
-        rows = np.arange(first, first + len(decider.keys), dtype=np.uint64)
-        seeds = rows + np.uint64(self._seed) if self._run_seeds is None else self._run_seeds[rows]
-        decider.keys[:] = stream_keys(seeds, luck.POLICY)[0]
-        return self._decisions
+    def _draws(self, rows: int) -> tuple[NDArray[np.uint64], int]:
+        if self._run_seeds is not None:
+            return self._run_seeds[np.arange(rows) % len(self._run_seeds)], self._decisions
+        return np.arange(rows, dtype=np.uint64) + np.uint64(self._seed), self._decisions

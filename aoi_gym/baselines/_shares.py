@@ -48,7 +48,7 @@ def _costs(network: Network, shares: NDArray[np.float64]) -> NDArray[np.float64]
         rises = np.diff(cost.table, prepend=0).T
         ageing = sum(rise * (1 - rate) ** age for age, rise in enumerate(rises))
     else:
-        ageing = power_after_wait.py_func(0.0, rate, cost.power or 1.0)
+        ageing = power_after_wait(0.0, rate, cost.power or 1.0)
     return (
         np.array(network.weights) * ageing
         + np.array(network.transmission_cost or 0) * rate / success

@@ -10,7 +10,6 @@ from aoi_gym._model import checks
 from aoi_gym._model.network import AnyNetwork
 from aoi_gym._model.observation import observation_size
 from aoi_gym._sim.simulator import Simulator
-from aoi_gym._sim.state import DELIVERIES
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 4
@@ -36,7 +35,8 @@ class Recorder:
 
         checks.one_of("render_mode", render_mode, RENDER_MODES)
         self.viewer = Viewer(simulator.network, render_mode)
-        self._simulator, self._run = simulator, run
+        self._simulator = simulator
+        self._block, self._lane = simulator.state.place(run)
         self._human = render_mode == "human"
 
     def reset(self, observation: Any) -> None:
@@ -55,4 +55,4 @@ class Recorder:
             self.viewer.render()
 
     def _deliveries(self) -> Any:
-        return self._simulator.state.big[DELIVERIES, :, self._run]
+        return self._simulator.state.clients["deliveries"][self._block, :, self._lane]

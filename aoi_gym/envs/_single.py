@@ -72,7 +72,7 @@ class BroadcastEnv(gym.Env[NDArray[np.float32], Any]):
         """Make the buffers that every step reuses: a step costs little more than its calls."""
         simulator = self._simulator
         view, action = simulator.new_view(), np.zeros(1, dtype=np.int64)
-        arguments = (simulator.model, simulator.state, simulator.ledger, action, *view)
+        arguments = (simulator.state, action, *view)
         numbers, wasted = view.numbers.reshape(2).data, view.wasted.data
         self._buffers = action.data, arguments, view.observations[0], view.masks[0], numbers, wasted
 
@@ -129,13 +129,13 @@ class BroadcastEnv(gym.Env[NDArray[np.float32], Any]):
         if isinstance(self.network, Network):
             return self.network
         self._require_reset("current_network")
-        return drawn_network(self.network, int(self._simulator.ledger.seeds[0]))
+        return drawn_network(self.network, int(self._simulator.state.of_runs("seed")[0]))
 
     @property
     def reward_scale(self) -> float:
         """What this episode's scaled and shaped rewards are divided by."""
         self._require_reset("reward_scale")
-        return float(self._simulator.reward_scales[0])
+        return float(self._simulator.state.of_runs("reward_scale")[0])
 
     def render(self) -> Any:
         """An RGB array or a string, according to `render_mode`."""

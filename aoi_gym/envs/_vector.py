@@ -135,12 +135,12 @@ class BroadcastVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
     @property
     def episode_seeds(self) -> list[int]:
         """The seed of each copy's current episode, with which a single environment replays it."""
-        return self._simulator.ledger.seeds.tolist()
+        return self._simulator.state.of_runs("seed").tolist()
 
     @property
     def reward_scale(self) -> NDArray[np.float64]:
         """What each copy's scaled and shaped rewards are divided by."""
-        return self._simulator.reward_scales
+        return self._simulator.state.of_runs("reward_scale")
 
     def render(self) -> tuple[Any, ...] | None:
         """Each copy's picture or text, according to `render_mode`."""

@@ -1,0 +1,92 @@
+"""Two loops in LLVM's portable vector form, because numba vectorizes innermost loops only.
+
+Both run over clients with a block's lanes held in registers.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+TIE = 1e-6  # Indices within this fraction of the largest are tied.
+_LOWEST = -1.7e308  # Above -inf, so that a client of index -inf is never chosen.
+_BYTE, _INT32, _INT64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+
+
+@intrinsic
+def choose(typing: Any, block: Any, clients: Any = None) -> Any:
+    """Set each lane's `action` to the lowest client whose `index` ties with the largest.
+
+    If every index is -inf, the action is the number of clients: idle.
+    """
+    (lanes,) = block.typeof("action").shape
+    reals, wholes = ir.VectorType(ir.DoubleType(), lanes), ir.VectorType(_INT64, lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(clients)(context, builder, values[1])
+        count = array.nitems
+
+        def index(c: Any) -> Any:
+            place = _at(builder, builder.gep(array.data, [c]), clients.dtype.offset("index"), reals)
+            return builder.load(place, align=8)
+
+        largest = cgutils.alloca_once_value(builder, reals([_LOWEST] * lanes))
+        with cgutils.for_range(builder, count) as loop:
+            value, best = index(loop.index), builder.load(largest)
+            builder.store(
+                builder.select(builder.fcmp_ordered(">", best, value), best, value), largest
+            )
+        best = builder.load(largest)
+        size = builder.select(
+            builder.fcmp_ordered("<", best, reals(None)), builder.fneg(best), best
+        )
+        tied = builder.fsub(best, builder.fmul(size, reals([TIE] * lanes)))
+        action = cgutils.alloca_once_value(builder, _repeated(builder, count, wholes))
+        with cgutils.for_range(builder, count) as loop:  # Downward, so that the lowest is last.
+            c = builder.sub(builder.sub(count, _INT64(1)), loop.index)
+            ties = builder.fcmp_ordered(">=", index(c), tied)
+            chosen = builder.select(ties, _repeated(builder, c, wholes), builder.load(action))
+            builder.store(chosen, action)
+        place = _at(builder, values[0], block.offset("action"), wholes)
+        builder.store(builder.load(action), place, align=8)
+        return context.get_dummy_value()
+
+    return types.none(block, clients), generate
+
+
+@intrinsic
+def transpose_four(typing: Any, client: Any, start: Any = None, stride: Any = None) -> Any:
+    """Store each lane's first four `seen` values side by side, at `start + lane * stride` bytes."""
+    _, lanes = client.typeof("seen").shape
+    group = min(lanes, 8)
+    floats, four = ir.VectorType(ir.FloatType(), group), ir.VectorType(ir.FloatType(), 4)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def picked(left: Any, right: Any, places: Any) -> Any:
+            return builder.shuffle_vector(left, right, ir.VectorType(_INT32, len(places))(places))
+
+        address, zipped = values[1], [r + half * group for r in range(group) for half in (0, 1)]
+        for first in range(0, lanes, group):
+            offsets = [client.offset("seen") + 4 * (row * lanes + first) for row in range(4)]
+            rows = [builder.load(_at(builder, values[0], at, floats), align=4) for at in offsets]
+            upper, lower = picked(rows[0], rows[1], zipped), picked(rows[2], rows[3], zipped)
+            for r in range(0, 2 * group, 2):
+                lane = picked(upper, lower, [r, r + 1, r + 2 * group, r + 2 * group + 1])
+                builder.store(lane, builder.inttoptr(address, four.as_pointer()), align=4)
+                address = builder.add(address, values[2])
+        return context.get_dummy_value()
+
+    return types.none(client, types.int64, types.int64), generate
+
+
+def _at(builder: Any, record: Any, offset: int, kind: Any) -> Any:
+    """A pointer to a `kind` at a byte offset in a record."""
+    place = builder.gep(builder.bitcast(record, _BYTE.as_pointer()), [_INT64(offset)])
+    return builder.bitcast(place, kind.as_pointer())
+
+
+def _repeated(builder: Any, value: Any, kind: Any) -> Any:
+    single = builder.insert_element(kind(None), value, _INT32(0))
+    return builder.shuffle_vector(single, single, ir.VectorType(_INT32, kind.count)(None))
