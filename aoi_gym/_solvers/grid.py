@@ -6,12 +6,13 @@ grid's face, and no separate record of who is pending is needed.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from aoi_gym._solvers.clients import Clients, Floats, Ints
 
+Group = tuple[int, ...]
 _CALL_OVERHEAD = 3000  # What a call into numpy costs, in array elements.
 
 
@@ -41,11 +42,8 @@ class Grid:
         self.extra = (clients.initial_ages > 1) & unserved
         self.shape = tuple(map(int, caps + self.extra))
         self._ages = clients.cost_table(int(caps.max())) / clients.count
-        # Where each position within a frame leads when the frame ends.
-        self._next = [
-            np.array([*range(cap), cap - 1, *[cap] * int(extra)])
-            for cap, extra in zip(caps, self.extra, strict=True)
-        ]
+        # Fresh arrays for every slot would spend half the time in page faults.
+        self._spare: dict[tuple[int, tuple[int, ...]], Floats] = {}
 
     def costs(self, frame: int = 0) -> Floats:
         """The mean of α f(h) in each state at the start of a frame, counted from 0."""
@@ -55,34 +53,48 @@ class Grid:
             total = np.add.outer(total, np.append(self._ages[:cap, i], unserved[i])[:size])
         return total
 
-    def to_go(self, values: Floats) -> Floats:
-        """From the values at the next frame's start, the least expected value in each state."""
-        within = self.frame_end(values)
+    def to_go(self, values: Floats, ready: int | None = None) -> Floats:
+        """From the values at the next frame's start, the least expected value in each state.
+
+        Axis `ready` may hold just two values, with and without a delivery; it comes back with one.
+        The result is overwritten by the next call.
+        """
+        after = self.frame_end(values, ready)
+        best = self._reused(0, after.shape)
         for _ in range(self.clients.network.slots_per_frame):
-            within = self.best(within)
-        return within[(slice(1, None),) * within.ndim]
+            so_far = after  # Idling.
+            for _, choice in self.choices(after):
+                so_far = np.minimum(so_far, choice, out=best)
+            after, best = best, after
+        return after[(slice(1, None),) * after.ndim]
 
-    def frame_end(self, values: Floats) -> Floats:
+    def frame_end(self, values: Floats, ready: int | None = None) -> Floats:
         """The values within a frame after its last slot, from those at the next frame's start."""
-        for axis in reversed(range(values.ndim)):
-            values = values.take(self._next[axis], axis)
-        return values
+        after = self._reused(-1, tuple(n + (i != ready) for i, n in enumerate(values.shape)))
+        # Position h leads to age h + 1, whose index is h. Only the last positions differ.
+        after[tuple(map(slice, values.shape))] = values
+        for i, cap in enumerate(self.caps.tolist()):
+            if i != ready:
+                for position in reversed(range(cap, after.shape[i])):
+                    after[_at(i, position)] = after[_at(i, position - 1)]
+        return after
 
-    def best(self, after: Floats) -> Floats:
-        """The values before a slot, from those after it."""
-        best = after.copy()
-        for _, values in self.choices(after):
-            np.minimum(best, values, out=best)
-        return best
-
-    def choices(self, after: Floats, chosen: Sequence[int] = ()) -> Iterator[tuple[int, Floats]]:
-        """Each set of clients that one slot can send to, as a bit mask, with its values."""
-        clients = self.clients
+    def choices(self, after: Floats, chosen: Group = ()) -> Iterator[tuple[Group, Floats]]:
+        """Each set of clients that one slot can send to, with its values in a reused array."""
+        clients, values = self.clients, self._reused(1 + len(chosen), after.shape)
         for i in range(chosen[-1] + 1 if chosen else 0, clients.count):
-            face = after[(slice(None),) * i + (slice(1),)]
-            values = after * (1 - clients.success[i])
-            values += face * clients.success[i] + clients.prices[i] / clients.count
+            np.multiply(after, 1 - clients.success[i], out=values)
+            values += after[_at(i, 0)] * clients.success[i] + clients.prices[i] / clients.count
             group = (*chosen, i)
-            yield sum(1 << member for member in group), values
+            yield group, values
             if len(group) < clients.network.channels:
                 yield from self.choices(values, group)
+
+    def _reused(self, use: int, shape: tuple[int, ...]) -> Floats:
+        if (use, shape) not in self._spare:
+            self._spare[use, shape] = np.empty(shape)
+        return self._spare[use, shape]
+
+
+def _at(axis: int, position: int) -> tuple[slice, ...]:
+    return (*[slice(None)] * axis, slice(position, position + 1))

@@ -39,7 +39,9 @@ def own_channel_cost(clients: Clients, chance: Floats, frames: int | None, oldes
 def randomized_cost(clients: Clients, shares: Floats, frames: int | None) -> float:
     """J of a policy that offers each slot to client i with probability `shares[i]`; (28)."""
     network = clients.network
-    chance = at_least_once(shares * clients.success, network.slots_per_frame)
+    # With several channels, one draw a frame picks client i with probability L × its share.
+    offered = np.minimum(shares * network.channels, 1)
+    chance = at_least_once(offered * clients.success, network.slots_per_frame)
     # The chance that a packet waits at a frame's start follows w' = λ + `kept` · w.
     kept = (1 - clients.arrivals) * (1 - chance) * (network.buffer == "latest")
     waiting = clients.arrivals / (1 - kept)

@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoi_gym._solvers.bounds import long_run_dual
 from aoi_gym._solvers.clients import Clients, Floats, Ints
 from aoi_gym._solvers.grid import Grid, frame_work, grid_size
 from aoi_gym._solvers.iteration import average_cost, repeat
+from aoi_gym._solvers.renewal import LONG_WAIT, head_start
 from aoi_gym._solvers.scope import TooLargeError
 
 MAX_STATES = 12_000_000
@@ -37,6 +39,9 @@ def long_run_optimum(clients: Clients) -> Solution:
         if earlier is not None:
             growth = [(0, extra) for extra in caps - earlier.grid.caps]
             values = np.pad(earlier.values, growth, mode="reflect", reflect_type="odd")
+        if caps.max() >= LONG_WAIT and clients.network.cost.power is not None:
+            guess = long_run_dual(clients) if earlier is None else earlier.value
+            values = head_start(grid, values, guess)
         value, values = average_cost(lambda values: grid.to_go(values) + costs, values, most)
         return Solution(value, grid, values)
 
@@ -121,11 +126,17 @@ def _check_size(
     states = grid_size(caps + (clients.initial_ages > 1) * (frames is not None))
     # The iteration settles after a few times the longest cap.
     steps = min(2 * caps.max() + 20, frames or np.inf)
+    work = steps * frame_work(clients, caps)
+    if frames is None and caps.max() >= LONG_WAIT and clients.network.cost.power is not None:
+        slab = np.where(np.arange(len(caps)) == caps.argmax(), 1, caps)
+        work = 2 * LONG_WAIT * frame_work(clients, caps) + 30 * caps.max() * frame_work(
+            clients, slab
+        )
     if states > most_states:
         raise TooLargeError(
             f"it would need about {states:.1e} states (the limit is {MAX_STATES:.1e})"
         )
-    if steps * frame_work(clients, caps) > limit:
+    if work > limit:
         slots = steps * clients.network.slots_per_frame
         raise TooLargeError(
             f"it would take too long: about {states:.1e} states over {slots:.1e} slots"

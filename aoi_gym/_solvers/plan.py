@@ -43,11 +43,10 @@ class Table:
             table = np.zeros(after.shape, np.min_scalar_type(2**clients.count - 1))
             for group, choice in grid.choices(after):
                 better = choice < best
-                for i, position in enumerate(positions):
-                    if group >> i & 1:
-                        better &= position > 0
+                for i in group:
+                    better &= positions[i] > 0
                 np.copyto(best, choice, where=better)
-                np.copyto(table, table.dtype.type(group), where=better)
+                table[better] = sum(1 << i for i in group)
             after = np.minimum(best, after)
             tables.append(table)
         self._tables = np.stack(tables)

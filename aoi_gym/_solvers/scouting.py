@@ -24,15 +24,15 @@ def scout(dynamics: Dynamics, frames: int) -> Rows:
     """Typical states after `frames` frames. Refuses a policy whose walks hardly ever meet."""
     rng, clients = np.random.default_rng(0), dynamics.clients
     rows = np.repeat(dynamics.origin, _WALKERS, axis=0)
-    actions = np.zeros(_WALKERS, np.int64)
+    actions, meetings = np.zeros(_WALKERS, np.int64), 1.0
     for _ in range(frames * clients.network.steps_per_frame + 1):
         rows = dynamics.sample(rows, actions, rng)
         _, first, inverse, counts = np.unique(
             rows.view(f"V{clients.count * 4}").ravel(), True, True, True
         )
-        typical = _WALKERS**2 / max(int(counts @ (counts - 1)), 1)
-        # Rare states outnumber the typical ones by a factor that grows with the clients.
-        if typical * 25 * min(clients.count, 8) ** 2 > MAX_STATES:
+        meetings += 0.3 * (counts @ (counts - 1) / _WALKERS**2 - meetings)
+        # There are 1/meetings typical states. Rare ones multiply that, more so with more clients.
+        if 12 * min(clients.count, 10) ** 2 > MAX_STATES * meetings:
             raise TooLargeError(f"the policy would reach more than {MAX_STATES:,} states")
         actions = dynamics.actions(rows[first])[inverse]
     return rows
@@ -46,7 +46,7 @@ class StarvationWatch:
         self._served_at = np.zeros(dynamics.clients.count, np.int64)
 
     def check(self, rows: Rows) -> None:
-        """Follow each client from the state where it is oldest; raise `StarvedError` if it starves."""
+        """Raise `StarvedError` if a client starves from the state where it is oldest."""
         for client, ages in enumerate(self._dynamics.ages(rows).T):
             if ages.max() > self._served_at[client]:
                 self._follow(rows[ages.argmax()], client)

@@ -1,11 +1,9 @@
 """What the public functions do with their arguments."""
 
-import warnings
 from collections.abc import Collection
 
 from aoi_gym._model import checks
 from aoi_gym._model.network import NetworkLike, fixed
-from aoi_gym._solvers.cautions import cautions
 from aoi_gym._solvers.clients import Clients
 from aoi_gym._solvers.scope import require
 
@@ -16,8 +14,6 @@ def clients_of(network: NetworkLike, handled: Collection[str], user: str, remedy
     """The clients of a fixed network whose options are all among `handled`."""
     network = fixed(network, user)
     require(network, handled, user, remedy)
-    for caution in cautions(network):
-        warnings.warn(caution, stacklevel=3)
     return Clients(network)
 
 

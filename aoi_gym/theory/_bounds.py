@@ -1,7 +1,11 @@
 """Lower bounds on the cost of every policy."""
 
+import warnings
+
 from aoi_gym._model.network import NetworkLike
 from aoi_gym._solvers.bounds import finite_dual, long_run_dual
+from aoi_gym._solvers.cautions import cautions
+from aoi_gym._solvers.clients import Clients
 from aoi_gym._solvers.counting import long_run_counting_bound
 from aoi_gym._solvers.scope import BOUNDED, within_limits
 from aoi_gym.theory._arguments import SIMULATE, clients_of, horizon
@@ -23,6 +27,7 @@ def lower_bound(network: NetworkLike) -> float:
             "lower_bound does not cover a network with another cost than the linear one; "
             "use lagrangian_bound"
         )
+    _warn_if_unstable(clients)
     return long_run_counting_bound(clients)
 
 
@@ -37,5 +42,11 @@ def lagrangian_bound(network: NetworkLike, frames: int | None = None) -> float:
     clients, frames = clients_of(network, BOUNDED, "lagrangian_bound", remedy), horizon(frames)
     if frames is not None:
         return finite_dual(clients, frames, _EFFORT)
+    _warn_if_unstable(clients)
     with within_limits("the long-run lagrangian_bound", "give a number of frames"):
         return long_run_dual(clients)
+
+
+def _warn_if_unstable(clients: Clients) -> None:
+    for caution in cautions(clients.network):
+        warnings.warn(caution, stacklevel=3)

@@ -39,7 +39,7 @@ def expected_cost(policy: Policy | str, network: NetworkLike, frames: int | None
     network = clients.network
     if isinstance(policy, Wrapped):
         raise ValueError(
-            f"expected_cost does not cover a Wrapped policy, as a wrapper may have memory; {_SIMULATE}"
+            f"expected_cost does not cover a Wrapped policy, which may have memory; {_SIMULATE}"
         )
     if frames is None and network.buffer == "fifo":
         raise ValueError(
@@ -63,6 +63,8 @@ def _randomized(policy: Any, clients: Clients, frames: int | None) -> float:
     require(network, (*AGES_ONLY, "arrivals", "buffer"), user, _SIMULATE)
     if network.buffer == "fifo":
         raise ValueError(f"{user} does not cover a network with buffer='fifo'; {_SIMULATE}")
+    if policy.beta is None and not isinstance(policy.network, Network):
+        policy = type(policy)(network)
     return randomized_cost(clients, policy.shares, frames)
 
 

@@ -80,8 +80,8 @@ def _greedy_ceiling(clients: Clients) -> float:
     spare = tries.sum() / slots - 1
     if spare <= 1e-12:
         raise ValueError(
-            f"Greedy's guarantee (87) needs the sum of 1/success, here {tries.sum():.4g}, to exceed "
-            f"slots_per_frame, here {slots}; expected_cost gives Greedy's exact cost"
+            f"Greedy's guarantee (87) needs the sum of 1/success, here {tries.sum():.4g}, to "
+            f"exceed slots_per_frame, here {slots}; expected_cost gives Greedy's exact cost"
         )
     y = 1 + 1 / count + (4 - 1 / slots + 2 / count) / spare
     y += (4 - 1 / slots + 1 / count + count * tries.var() / slots**2) / spare**2

@@ -1,0 +1,192 @@
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from aoi_gym import Network, RandomNetworks, evaluate, theory
+from aoi_gym._solvers import bounds
+from aoi_gym._solvers.cautions import cautions
+from aoi_gym._solvers.clients import Clients
+from aoi_gym._solvers.counting import finite_counting_bound
+from aoi_gym._solvers.decoupled import relax
+from aoi_gym.theory._yardstick import long_run_bound, yardstick
+
+
+def relaxed_optimum(network, frames):
+    """The least J if each frame's slots need only suffice on average, as a linear program."""
+    variables = [
+        (i, k, age, sends)
+        for i, first in enumerate(network.initial_ages)
+        for k in range(frames)
+        for age in {*range(1, k + 1), first + k}
+        for sends in (0, 1)
+    ]
+    rows = {state: n for n, state in enumerate(dict.fromkeys(v[:3] for v in variables))}
+    flow, used = np.zeros((len(rows), len(variables))), np.zeros((frames, len(variables)))
+    for n, (i, k, age, sends) in enumerate(variables):
+        delivered = sends * (1 - (1 - network.success[i]) ** network.slots_per_frame)
+        used[k, n], flow[rows[i, k, age], n] = delivered / network.success[i], 1
+        if k + 1 < frames:
+            flow[rows[i, k + 1, 1], n] -= delivered
+            flow[rows[i, k + 1, age + 1], n] -= 1 - delivered
+    costs = [network.weights[i] * age for i, _, age, _ in variables]
+    room, start = [network.slots_per_frame] * frames, [k == 0 for _, k, _ in rows]
+    return linprog(costs, used, room, flow, start).fun / (frames * network.clients)
+
+
+@pytest.mark.parametrize(
+    "network",
+    [
+        Network([0.2, 0.5, 0.9, 1], [1, 3, 1, 2], 2, [1, 12, 1, 3]),
+        Network([0.9, 1, 0.95], [1, 1, 20]),
+        Network([0.3, 0.8], [1, 2], 1, [500, 300]),
+    ],
+)
+def test_the_finite_bound_is_just_below_its_linear_program(network):
+    exact = relaxed_optimum(network, 25)
+    assert exact * 0.995 <= theory.lagrangian_bound(network, 25) <= exact * (1 + 1e-9)
+
+
+def test_a_price_per_frame_comes_close_to_max_weight_on_ladder50():
+    cost = evaluate("max-weight", "ladder50", frames=200)
+    assert 29.5 < theory.lagrangian_bound("ladder50", 200) < cost.interval[0]
+
+
+@pytest.mark.parametrize("frames", [1, 3, 40, 3000])
+@pytest.mark.parametrize("options", [{}, {"cost": "quadratic"}, {"transmission_cost": 30}])
+def test_each_fallback_bound_is_valid_by_itself(frames, options):
+    network = Network([0.4, 1], [1, 6], initial_ages=[1, 4], **options)
+    clients, best = Clients(network), theory.optimum(network, frames) * (1 + 1e-5)
+    assert bounds._one_price(clients, frames, relax(clients, 80), 80) <= best
+    assert not network.cost.linear or finite_counting_bound(clients, frames) <= best
+
+
+def test_a_table_of_the_linear_cost_gives_the_closed_forms_bound():
+    network = Network([0.3, 0.6, 1], [1, 5, 2], 2, transmission_cost=[0, 2, 9])
+    tabled = Network.load(network, cost={"table": list(range(1, 200))})
+    assert theory.lagrangian_bound(tabled) == pytest.approx(theory.lagrangian_bound(network))
+
+
+@pytest.mark.parametrize("buffer", ["latest", "none"])
+@pytest.mark.parametrize("cost", ["linear", "quadratic"])
+def test_under_arrivals_the_bounds_are_exact_for_a_lone_client(buffer, cost):
+    network = Network(0.6, 2, 2, 5, arrivals=0.5, buffer=buffer, cost=cost)
+    assert theory.lagrangian_bound(network, 12) == pytest.approx(theory.optimum(network, 12))
+    always = theory.expected_cost("greedy", network)
+    assert theory.lagrangian_bound(network) == pytest.approx(always, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "options", [{"arrivals": [0.1, 0.9, 0.5]}, {"transmission_cost": 20}, {"channels": 2}]
+)
+def test_lower_bound_changes_with_the_options_and_still_holds(options):
+    plain = Network([0.3, 0.6, 0.9], [1, 2, 1])
+    network = Network.load(plain, **options)
+    assert theory.lower_bound(network) != pytest.approx(theory.lower_bound(plain), rel=0.01)
+    assert theory.lower_bound(network) == long_run_bound(network)
+    assert theory.lower_bound(network) < evaluate("whittle", network, frames=5000).interval[0]
+
+
+def test_the_yardstick_is_the_optimum_where_that_is_quick():
+    for network, frames in [
+        (Network.load("two-clients"), 200),
+        (Network([0.5, 1], arrivals=0.5), 6),
+    ]:
+        assert yardstick(network, frames)[:2] == (theory.optimum(network, frames), "optimum")
+        cheap = yardstick(network, frames, cheap=True)
+        assert cheap.kind == "bound"
+        assert cheap.value < theory.optimum(network, frames)
+
+
+def test_the_yardstick_stays_a_tight_bound_at_any_size():
+    ladder = Network.load("ladder50")
+    assert yardstick(ladder, 10**9)[:2] == (pytest.approx(theory.lagrangian_bound(ladder)), "bound")
+    # In 200 frames, 2 slots a frame can do next to nothing for 100,000 clients.
+    crowd = Network(0.5, [1] * 100_000, 2)
+    assert 100.3 < yardstick(crowd, 200).value < 100.5
+
+
+@pytest.mark.parametrize(
+    "options", [{"correlation": 0.5}, {"knowledge": "state"}, {"trace": [[0.5] * 10]}]
+)
+def test_no_bound_is_offered_where_a_channel_can_be_foreseen(options):
+    network = Network.load("ladder10", **options)
+    assert yardstick(network, 200) is None
+    assert long_run_bound(network) is None
+
+
+FUNCTIONS = {
+    "lower_bound": theory.lower_bound,
+    "lagrangian_bound": theory.lagrangian_bound,
+    "optimum": lambda network: theory.optimum(network, 4),
+    "long-run optimum": theory.optimum,
+    "expected_cost": lambda network: theory.expected_cost("greedy", network, 4),
+    "randomized": lambda network: theory.expected_cost("randomized", network),
+    "guarantee": lambda network: theory.guarantee("whittle", network),
+}
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "refusing"),
+    [
+        ("arrivals", 0.2, {"long-run optimum"}),
+        ("cost", "quadratic", {"lower_bound"}),
+        ("transmission_cost", 2, set()),
+        ("channels", 2, set()),
+        ("correlation", 0.5, set(FUNCTIONS) - {"optimum", "expected_cost"}),
+        ("knowledge", "state", set(FUNCTIONS) - {"optimum", "expected_cost"}),
+        ("trace", [[0.5, 1], [0.5, 0.6]], set(FUNCTIONS)),
+    ],
+)
+def test_each_function_handles_an_option_or_refuses_it_by_name(option, value, refusing):
+    plain = Network([0.5, 0.8], [1, 2])
+    network = Network.load(plain, **{option: value})
+    for name, function in FUNCTIONS.items():
+        if name in refusing | {"guarantee"}:
+            with pytest.raises(ValueError, match=option):
+                function(network)
+        elif (name, option) != ("expected_cost", "knowledge"):  # Greedy ignores what it is shown.
+            assert function(network) != pytest.approx(function(plain), rel=1e-3), name
+
+
+def test_without_knowledge_only_the_bounds_hold():
+    known = Network([0.5, 0.8])
+    blind = Network.load(known, knowledge="none")
+    for name, function in FUNCTIONS.items():
+        if name.endswith("bound"):
+            assert function(blind) == function(known)
+        else:
+            with pytest.raises(ValueError, match="knowledge='none'"):
+                function(blind)
+
+
+def test_random_networks_and_bad_horizons_are_refused():
+    for function in FUNCTIONS.values():
+        with pytest.raises(ValueError, match="RandomNetworks"):
+            function("random4")
+    for function in (theory.optimum, theory.lagrangian_bound):
+        with pytest.raises(ValueError, match="frames"):
+            function("two-clients", 0)
+
+
+@pytest.mark.parametrize(
+    ("fields", "warned"),
+    [
+        ({"success": [0.5, 0.5], "arrivals": 0.24}, False),
+        ({"success": [0.5, 0.5], "arrivals": 0.25}, True),
+        ({"success": [0.5, 0.5], "arrivals": 0.4, "slots_per_frame": 2}, False),
+        ({"success": [1, 1], "arrivals": 1, "slots_per_frame": 2}, False),
+        ({"success": [0.5, 1], "arrivals": [0.6, 0.1], "channels": 2}, True),
+        ({"success": [0.5, 0.5], "arrivals": 0.3, "knowledge": "state"}, False),
+    ],
+)
+def test_a_fifo_queue_is_flagged_only_if_it_cannot_be_stable(fields, warned):
+    assert bool(cautions(Network(**fields, buffer="fifo"))) == warned
+    assert cautions(Network(**fields)) == []
+
+
+def test_an_unstable_queue_is_called_infinite_unless_the_cost_is_bounded():
+    fields = {"arrivals": 0.9, "buffer": "fifo"}
+    with pytest.warns(UserWarning, match="cannot be stable.*infinite"):
+        theory.lower_bound(Network([0.5, 0.5], **fields))
+    (caution,) = cautions(RandomNetworks(2, cost={"deadline": 3}, **fields))
+    assert "infinite" not in caution
