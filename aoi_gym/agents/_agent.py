@@ -1,5 +1,6 @@
 """Trained schedulers, as `train` and `load` return them."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -41,12 +42,15 @@ class Agent:
     ) -> tuple[NDArray[np.int64], None]:
         """The action for one observation, or for each of a batch, and no state.
 
-        Ties go to the lowest client. With `deterministic=False` the action is drawn from the
+        It is the action with the best score, and the lowest of equals. Where the channel's state is
+        hidden (a trace, or bursts under `knowledge="none"`), a scheduler must spread its probes, so
+        the action is drawn as in training, with a hash of the observation for dice. With `deterministic=False` the action is drawn from the
         softmax of the scores, by torch's generator. Masks are optional, since the observation
         shows who is pending; they can forbid further clients.
         """
         values = checked_observation(observation, self.network)
-        scores = self._scores(values.reshape(-1, values.shape[-1]))
+        batch = values.reshape(-1, values.shape[-1])
+        scores = self._scores(batch)
         if action_masks is not None:
             allowed = np.asarray(action_masks, bool)
             if allowed.size != scores.size:
@@ -59,6 +63,8 @@ class Agent:
             scores[~allowed.reshape(scores.shape[::-1]).T] = 2 * FORBIDDEN
         if not deterministic:
             scores -= torch.empty(scores.shape).exponential_().log().numpy()
+        elif "failures" in self._features.columns:
+            scores += _dither(batch, len(scores))
         actions = (scores >= scores.max(axis=0) - _TIE).argmax(axis=0)
         return actions.reshape(values.shape[:-1]), None
 
@@ -73,6 +79,13 @@ class Agent:
 
     def __repr__(self) -> str:
         return f"<learned scheduler for {self.network.clients} clients>"
+
+
+def _dither(observations: NDArray[np.float32], actions: int) -> NDArray[np.float32]:
+    """Gumbel noise of the shape `(actions, batch)` that depends on the observation alone."""
+    digests = (hashlib.shake_128(row.tobytes()).digest(4 * actions) for row in observations)
+    words = np.frombuffer(b"".join(digests), "<u4").reshape(-1, actions)
+    return -np.log(-np.log((words.T + 0.5) / 2**32)).astype(np.float32)
 
 
 class PlainAgent:

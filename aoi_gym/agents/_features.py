@@ -68,6 +68,7 @@ class Features:
         squashed = 3 - 6 / (1 + relative)
         features = {
             "age": squashed,
+            "great_age": _squash(relative / 8) + 1.5,
             "pending_age": (squashed + 3) * seen.pending - 2,
             "inverse_age": 2 / age - 1,
             "pending": 2 * seen.pending - 1,
@@ -83,6 +84,8 @@ class Features:
         # and grows with its cost.
         growth = np.minimum(1 + relative, 1e3) ** min(self.network.cost.power or 0, 3)
         value_scale = 0.1 * share * period * seen.slots_per_frame * growth
+        if hasattr(seen, "failures"):  # After many failures, a delivery is further off.
+            value_scale *= np.sqrt(1 + success * np.minimum(seen.failures, 1e3))
         return (seen.pending, log_age, share, value_scale), features
 
     def _period(self, seen: SimpleNamespace, success: Array, share: Array) -> Array:
@@ -130,6 +133,8 @@ def _observed_options(seen: SimpleNamespace, period: Array) -> dict[str, Any]:
         features["next_age"] = _squash(seen.next_age / period)
     if hasattr(seen, "queue_length"):
         features["queue_length"] = _squash(seen.queue_length / 3)
+    if hasattr(seen, "failures"):
+        features["failures_over_age"] = _squash(4 * seen.failures / seen.age)
     for name in ("failures", "attempts"):
         if hasattr(seen, name):
             for scale in (1, 8, 64):

@@ -15,7 +15,7 @@ from aoi_gym.agents._features import (
 
 FORBIDDEN = -1e9
 # Scores must spread over tens of nats before a policy is decided; this gets them there sooner.
-_GAIN = 4.0
+_GAIN, _SLOPE_GAIN = 4.0, 16.0
 
 
 class ClientLayers(nn.Module):
@@ -57,7 +57,7 @@ class Scorer(nn.Module):
     def forward(self, inputs: Tensor) -> Tensor:
         """Scores of the shape `(clients + 1, batch)`; `FORBIDDEN` for actions that cannot help."""
         pending = inputs[PENDING]
-        scores = self.layers(inputs)[0] + (4 * self.slope) * inputs[LOG_AGE]
+        scores = self.layers(inputs)[0] + (_SLOPE_GAIN * self.slope) * inputs[LOG_AGE]
         scores = torch.add((1 - pending) * FORBIDDEN, scores, alpha=_GAIN)
         idle = pending.amax(0, keepdim=True) * (0.0 if self.may_idle else FORBIDDEN)
         return torch.cat([scores, idle])

@@ -118,7 +118,7 @@ class RunFolder:
             fields["trace"] = np.load(self.path / TRACE, allow_pickle=False)
         network = resolve(fields)
         algorithm = checks.one_of("algorithm", record["algorithm"], ALGORITHMS)
-        settings = tuned_settings(algorithm, network.clients, 1, bool(wrapper), record["settings"])
+        settings = tuned_settings(algorithm, network, 1, bool(wrapper), record["settings"])
         mixture = tuple(resolve(dict(other)) for other in record["mixture"])
         seed = checks.seed_value(record["seed"])
         return Recipe(network, algorithm, seed, settings, mixture, wrapper)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from aoi_gym._model import checks
+from aoi_gym._model.network import AnyNetwork
 
 ALGORITHMS = ("ppo", "dqn")
 _TUNED = Path(__file__).with_name("settings.toml")
@@ -18,11 +19,10 @@ _ROLLOUTS = 100
 
 
 def tuned_settings(
-    algorithm: str, clients: int, frames: int, wrapped: bool, given: Mapping[str, Any]
+    algorithm: str, network: AnyNetwork, frames: int, wrapped: bool, given: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Every setting of a run: the `given` ones, checked, and the tuned ones for the rest."""
-    tables = _read(_TUNED)
-    tuned = tables[algorithm] | (tables["wrapped"][algorithm] if wrapped else {})
+    tuned, clients = settings_in(_TUNED, algorithm, network, wrapped), network.clients
     tuned["frames"] = frames
     own = {
         checks.one_of(f"{algorithm} setting", name, tuned): _checked(name, value, tuned[name])
@@ -39,14 +39,22 @@ def tuned_settings(
     return tuned | own
 
 
-def settings_in(path: str | os.PathLike[str], algorithm: str, wrapped: bool) -> dict[str, Any]:
-    """What a user's file, in the form of settings.toml, sets for `algorithm`."""
+def settings_in(
+    path: str | os.PathLike[str], algorithm: str, network: AnyNetwork, wrapped: bool
+) -> dict[str, Any]:
+    """What a file in the form of settings.toml sets for this run."""
     tables = _read(Path(path))
-    for name, table in tables.items():
-        if name not in (*ALGORITHMS, "wrapped") or not isinstance(table, dict):
-            raise ValueError(f"{path}: put {name!r} in one of the tables [ppo] and [dqn]")
-    behind = tables.get("wrapped", {}).get(algorithm, {}) if wrapped else {}
-    return tables.get(algorithm, {}) | behind
+    cases = {"hidden": network.trace is not None or network.knowledge == "none", "wrapped": wrapped}
+    groups = [{name: table for name, table in tables.items() if name not in cases}]
+    groups += [tables.get(case, {}) for case, applies in cases.items() if applies]
+    settings: dict[str, Any] = {}
+    for group in groups:
+        if not isinstance(group, dict) or not all(
+            name in ALGORITHMS and isinstance(table, dict) for name, table in group.items()
+        ):
+            raise ValueError(f"{path}: put each setting in a table such as [ppo] or [wrapped.dqn]")
+        settings |= group.get(algorithm, {})
+    return settings
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -75,7 +75,7 @@ def train(
     given = {"steps": steps, "reward": reward}
     given = {name: value for name, value in given.items() if value is not None} | settings
     if settings_file is not None:
-        given = settings_in(settings_file, algorithm, wrapper is not None) | given
+        given = settings_in(settings_file, algorithm, resolve(network), wrapper is not None) | given
     recipe = _recipe(network, algorithm, seed, given, mixture, wrapper)
     done = Progress()
     if folder and saved:
@@ -146,7 +146,7 @@ def _recipe(
     # Where each episode is like the last, long ones teach the long run.
     if isinstance(first, Network) and first.knowledge != "none":
         frames = max(frames, _LONG_EPISODE)
-    settings = tuned_settings(algorithm, first.clients, frames, wrapper is not None, given)
+    settings = tuned_settings(algorithm, first, frames, wrapper is not None, given)
     name = None if wrapper is None else getattr(wrapper, "__name__", type(wrapper).__name__)
     return Recipe(first, algorithm, checks.seed_value(seed), settings, others, name)
 
