@@ -76,6 +76,8 @@ def _has_signs(sample: list[Row], layout: Layout, index: int) -> bool:
 
 def _is_index(values: Values, title: str | None, leftmost: bool) -> bool:
     """Whether a column numbers or times the rows. Its header alone never decides that."""
+    if not np.isfinite(values).all():
+        return False
     steps, above_one = np.diff(values), int((values > 1).sum())
     word = cells.header_word(title or "")
     named = title is not None and (
@@ -115,7 +117,7 @@ def _starts_with_names(path: Path, values: Values, sample: list[Row], layout: La
 
 
 def _refuse_possible_times(path: Path, values: Values) -> None:
-    steps = np.diff(values)
+    steps = np.diff(values.clip(-2, 2))
     even = len(values) >= 4 and np.allclose(steps, steps[0])
     if (steps > 0).all() and (even or len(values) >= 8) and values[-1] <= 1:
         raise ValueError(
