@@ -1,6 +1,5 @@
 """A policy or a learner together with its files, so that it can be keyed and sent to a worker."""
 
-import ast
 import contextlib
 import hashlib
 import importlib.util
@@ -12,6 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from aoi_gym._experiments.attributes import split_attribute
+from aoi_gym._experiments.dependencies import module_files, reachable, run_files
 from aoi_gym._experiments.store import digest, folder_digest
 
 MAX_BYTES = 500_000_000
@@ -52,15 +52,13 @@ def pack(spec: str, folder: Path, data: Iterable[Path] | None = None) -> Portabl
     """Pack what `spec` names; a relative path starts at `folder`.
 
     Code takes along the modules beside it that it imports. Unless `data` is None, it also takes
-    those files, and any beside it whose names it holds as text.
+    those files, and any whose names it holds as text.
     """
     path, parts = folder / os.path.expanduser(spec), split_attribute(spec)
     if path.is_dir():
         if not (path / "run.json").is_file():
             raise ValueError(f"{path} is no run folder, since it has no run.json")
-        used = [file for file in path.iterdir() if file.is_file()]
-        unused = ("checkpoint.", "curve.", ".")
-        return _packed(".", path, [file for file in used if not file.name.startswith(unused)])
+        return _packed(".", path, run_files(path))
     if path.is_file() and path.suffix.lower() == ".zip":
         return _packed(path.name, path.parent, [path])
     if parts is None:
@@ -73,12 +71,11 @@ def pack(spec: str, folder: Path, data: Iterable[Path] | None = None) -> Portabl
         spec, root, files = f"{path.name}:{attribute}", path.parent, [path]
     else:
         root = folder.resolve()
-        files = _module_files(root, source.split("."))
+        files = module_files(root, source.split("."))
         if not files:
             return Portable(spec, digest(spec, _installed(source)))
-    found = _reachable(root, files, named=data is not None)
-    extra = [Path(file).resolve() for file in data or ()]
-    return _packed(spec, root, [*found, *(file for file in extra if file.is_relative_to(root))])
+    found = reachable(root, files, with_data=data is not None)
+    return _packed(spec, root, [*found, *(file.resolve() for file in data or ())])
 
 
 def _is_file(source: str) -> bool:
@@ -86,11 +83,21 @@ def _is_file(source: str) -> bool:
 
 
 def _packed(spec: str, root: Path, paths: list[Path]) -> Portable:
-    if sum(path.stat().st_size for path in set(paths)) > MAX_BYTES:
+    """A file outside `root` has no place in the copy, so it counts only for the key."""
+    inside = {
+        path.relative_to(root).as_posix(): path for path in paths if path.is_relative_to(root)
+    }
+    if sum(path.stat().st_size for path in inside.values()) > MAX_BYTES:
         raise ValueError(f"the files in {root} are above the limit of {MAX_BYTES // 10**6} MB")
-    files = {path.relative_to(root).as_posix(): path.read_bytes() for path in paths}
+    files = {name: path.read_bytes() for name, path in inside.items()}
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
-    return Portable(spec, digest(spec, hashes), files)
+    outside = sorted((path.name, _hashed(path)) for path in set(paths) - set(inside.values()))
+    return Portable(spec, digest(spec, hashes, outside), files)
+
+
+def _hashed(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _installed(module: str) -> str:
@@ -101,47 +108,7 @@ def _installed(module: str) -> str:
     folders = found.submodule_search_locations
     if folders:
         return digest([folder_digest(Path(folder), ["*.py"]) for folder in folders])
-    return hashlib.sha256(Path(found.origin or "").read_bytes()).hexdigest()
-
-
-def _module_files(root: Path, names: list[str]) -> list[Path]:
-    """The files below `root` that importing a dotted name would run."""
-    if names[:1] == ["aoi_gym"]:
-        return []
-    stems = [root.joinpath(*names[: i + 1]) for i in range(len(names))]
-    candidates = [file for stem in stems for file in (stem / "__init__.py", Path(f"{stem}.py"))]
-    return [file for file in candidates if file.is_file()]
-
-
-def _reachable(root: Path, files: list[Path], named: bool) -> set[Path]:
-    """`files` and all below `root` that they import, or with `named` also mention."""
-    found, waiting = set(files), list(files)
-    while waiting:
-        file = waiting.pop()
-        try:
-            nodes = ast.walk(ast.parse(file.read_bytes()))
-        except (SyntaxError, ValueError):
-            continue  # Running the file will report this, with its line.
-        for node in nodes:
-            more = _imported(root, file, node)
-            if named and isinstance(node, ast.Constant) and isinstance(node.value, str):
-                paths = (os.path.join(base, node.value) for base in (root, file.parent))
-                more = [Path(os.path.normpath(path)) for path in paths if os.path.isfile(path)]
-            more = [path for path in more if path.is_relative_to(root) and path not in found]
-            found.update(more)
-            waiting += [path for path in more if path.suffix == ".py"]
-    return found
-
-
-def _imported(root: Path, file: Path, node: ast.AST) -> list[Path]:
-    if isinstance(node, ast.Import):
-        dotted = [alias.name for alias in node.names]
-    elif isinstance(node, ast.ImportFrom):
-        dotted = [f"{node.module or ''}.{alias.name}".lstrip(".") for alias in node.names]
-        root = file.parents[min(node.level, len(file.parents)) - 1] if node.level else root
-    else:
-        return []
-    return [path for name in dotted for path in _module_files(root, name.split("."))]
+    return _hashed(Path(found.origin)) if found.origin and found.has_location else module
 
 
 def _forget(folder: str, modules: set[str]) -> None:

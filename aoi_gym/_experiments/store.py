@@ -90,5 +90,5 @@ def software() -> dict[str, str]:
     # A build's tag, as in 2.6.0+cpu, and Python's own version may differ across a cluster.
     versions = provenance()["versions"]
     found = {name: value.partition("+")[0] for name, value in versions.items() if name != "python"}
-    code = folder_digest(Path(__file__).parents[1], ("*.py", "*.toml", "*.safetensors"))
+    code = folder_digest(Path(__file__).parents[1], ("*.py", "*.toml", "*.json", "*.safetensors"))
     return found | {"aoi-gym's files": code[:12]}

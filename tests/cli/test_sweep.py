@@ -77,7 +77,7 @@ def test_a_learners_cell_equals_training_by_hand_and_names_stay_text(run):
     ("spec", "flags", "message"),
     [
         (SPEC, "--workers 0", "--workers must be"),
-        (SPEC, "--workers 2 --dask 127.0.0.1:1", "either --workers"),
+        (SPEC, "--workers 2 --dask ADDRESS", "either --workers"),
         (SPEC.replace('"two-clients"', "two-clients"), "", "put text in quotes"),
     ],
     ids=["workers", "both", "syntax"],

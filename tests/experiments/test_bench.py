@@ -122,6 +122,7 @@ def test_a_scenario_that_cannot_be_run_counts_as_zero_and_says_why(tmp_path):
     found = running.bench_policy(f"{source}:policy", ["symmetric", "weighted"])
     assert found["not_run"] == ["weighted"]
     assert found["score"] == pytest.approx(found["scenarios"]["symmetric"]["score"] / 2)
+    assert result.table(found).rows[-1][0] == "score (subset, incomplete)"
     assert "counts as 0: the policy was made for 2 clients" in result.table(found).to_latex()
     with pytest.raises(ValueError, match=r"no scenario could be run.*made for 2 clients"):
         running.bench_policy(f"{source}:policy", ["weighted"])

@@ -20,12 +20,15 @@ FILES = {
     'files = ["code/extra.txt"]',
     "net.toml": 'trace = "trace.csv"',
     "trace.csv": "a,b\n1,0\n0,1\n1,1\n",
-    "code/mine.py": "from parts import helper\ndef act(observation):\n    return helper.CHOICE",
+    "code/mine.py": "from parts import helper\nREADS = '../agent', '../model'\n"
+    "def act(observation):\n    return helper.CHOICE",
     "code/parts/__init__.py": "",
     "code/parts/helper.py": "from pathlib import Path\n"
     "CHOICE = int((Path(__file__).parent / 'choice.txt').read_text())",
     "code/parts/choice.txt": "0",
     "code/extra.txt": "1",
+    "agent/run.json": "{}",
+    "model.zip": "",
 }
 
 

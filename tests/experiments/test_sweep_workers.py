@@ -2,10 +2,12 @@
 
 import csv
 import os
+import socket
 import subprocess
 import sys
 import time
 
+import dask
 import psutil
 import pytest
 from distributed import LocalCluster
@@ -150,3 +152,11 @@ def test_killing_a_dask_worker_loses_nothing(tmp_path, cluster):
         driver.kill()
     assert run_sweep(spec, tmp_path / "whole", dask=cluster.scheduler_address).computed == 4
     assert rows(tmp_path / "out") == rows(tmp_path / "whole")
+
+
+def test_an_address_without_a_scheduler_gets_a_message(tmp_path):
+    with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        silent.bind(("127.0.0.1", 0))
+        address = "tcp://{}:{}".format(*silent.getsockname())
+        with pytest.raises(ValueError, match=f"no Dask scheduler answers at {address}"):
+            run_sweep(write(tmp_path, HELD), tmp_path / "out", dask=address)

@@ -106,16 +106,19 @@ def table(result: dict[str, Any]) -> Table:
     rows, scenarios = [], result["scenarios"]
     for name, entry in scenarios.items():
         if "error" in entry:
-            rows.append([name, "not run", "", "", "", "0", ""])
+            rows.append([name, "not run", "", "", "0", ""])
             continue
         reference = entry["reference"]
-        gap = [f"{entry['gap']:+.1%}", reference["kind"]] if reference else ["", ""]
+        gap = f"{entry['gap']:+.1%}" if reference else ""
+        gap = f"({gap})" if reference and reference["kind"] == "bound" else gap
         cost = text.estimate(entry["mean"], entry["interval"])
-        rows.append([name, *cost, *gap, *score_cells(entry["score"], entry["score_interval"])])
-    label = "score (subset)" if result["subset"] else "score"
-    rows.append([label, "", "", "", "", *score_cells(result["score"], result["interval"])])
+        rows.append([name, *cost, gap, *score_cells(entry["score"], entry["score_interval"])])
+    caveats = ["subset"] * result["subset"] + ["incomplete"] * bool(result["not_run"])
+    label = f"score ({', '.join(caveats)})" if caveats else "score"
+    rows.append([label, "", "", "", *score_cells(result["score"], result["interval"])])
     subset = f", subset of {len(scenarios)} of its {len(suite.RUNS)} scenarios"
     notes = [
+        "The gap is to the optimum, or in brackets to a lower bound.",
         "0 is Randomized and 1 is the best analytic baseline, on the same episodes. The last row "
         "is the interquartile mean, with a stratified bootstrap interval.",
         *(
@@ -125,9 +128,8 @@ def table(result: dict[str, Any]) -> Table:
         *(f"Departure from the suite: {sentence}" for sentence in result["departures"]),
     ]
     return Table(
-        ["scenario", "cost J", "95% interval", "gap", "to", "score", "95% interval"],
+        ["scenario", "cost J", "95% interval", "gap", "score", "95% interval"],
         rows,
-        align="lrrrlrr",
         title=f"{result.get('policy') or result['agent']} on aoi-gym benchmark "
         f"v{result['suite']['version']}{subset if result['subset'] else ''}",
         notes=notes,

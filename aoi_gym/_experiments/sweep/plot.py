@@ -43,8 +43,11 @@ class Curves:
         plan = self._plan
         if np.isnan(self._costs).all():
             return
-        figure, axes = plots.new_figure(size=(5.0 if self.lines(plan) <= 5 else 7.0, 3.4))
+        figure, axes = plots.new_figure()
         x, joined = self._horizontal(axes)
+        # Among points that no line joins, a legend's markers would pass for data.
+        wide = not joined or self.lines(plan) > 5
+        figure.set_figwidth(6.5 if wide else 5.0)
         others = [axis for i, axis in enumerate(plan.axes) if i != self._along]
         shape = [len(axis.values) for axis in plan.axes] or [1]
         costs = self._costs.reshape(*shape, len(plan.seeds), len(plan.entrants), 3)
@@ -73,7 +76,7 @@ class Curves:
         over = f"{len(plan.seeds):,} seeds" if len(plan.seeds) > 1 else f"{plan.runs:,} runs"
         axes.set_ylabel("cost J")
         axes.set_title(f"Mean and 95% interval over {over}", loc="left", fontsize="small")
-        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(costs) > 5 else {}
+        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if wide else {}
         axes.legend(frameon=False, fontsize="small", handlelength=3, **beside)
         for name in PLOTS:
             plots.save_figure(figure, folder / name)

@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import Future
 from typing import Any, Protocol
@@ -38,6 +39,8 @@ class LocalPool:
     def __init__(self, plan: Plan, workers: int | None) -> None:
         self._plan, self._size = plan, workers or loky.cpu_count()
         self._workers: list[tuple[Any, Batch]] = []
+        # The executor renews a worker that has grown, as by importing torch. Nothing is lost.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
 
     def capacity(self) -> int:
         return self._size
