@@ -6,29 +6,24 @@ from aoi_gym._solvers import counting
 from aoi_gym._solvers.clients import Clients
 from aoi_gym._solvers.decoupled import Relaxation, ages_needed, relax
 from aoi_gym._solvers.independent import own_channel_cost
-from aoi_gym._solvers.scope import MAX_TABLE, TooLargeError
+from aoi_gym._solvers.scope import MAX_TABLE
 
 _LEAST_ROUNDS, _MOST_ROUNDS = 10, 600
 _ROUND_OVERHEAD = 60_000  # In updates of one age's value, the unit of `effort`.
 
 
-def long_run_relaxation(clients: Clients) -> Relaxation:
-    """The best single price per transmission, as if a packet arrived in every frame."""
-    needed = int(ages_needed(clients).max())
-    if needed * clients.count > MAX_TABLE and not clients.network.cost.linear:
-        raise TooLargeError(f"this cost needs a table of {needed:,} ages for each client")
-    return relax(clients, needed)
-
-
 def long_run_dual(clients: Clients) -> float:
-    """The long-run Lagrangian bound, or what random arrivals alone must cost if that is more."""
-    bound = long_run_relaxation(clients).value
-    if clients.network.arrivals is None:
-        return bound
-    if clients.network.cost.linear:
-        return max(bound, counting.long_run_counting_bound(clients))
-    oldest = int(ages_needed(clients).max())
-    return max(bound, own_channel_cost(clients, clients.reach, None, oldest))
+    """The long-run Lagrangian bound, or a simpler one where that is higher.
+
+    That happens under arrivals, and where a cost's table of ages has to be cut short.
+    """
+    oldest = int(max(min(ages_needed(clients).max(), MAX_TABLE / clients.count), 1))
+    bounds = [relax(clients, oldest).value]
+    if clients.network.cost.power is not None:
+        bounds.append(counting.long_run_counting_bound(clients))
+    if clients.network.arrivals is not None:
+        bounds.append(own_channel_cost(clients, clients.reach, None, oldest))
+    return max(bounds)
 
 
 def finite_dual(clients: Clients, frames: int, effort: float) -> float:
@@ -40,7 +35,7 @@ def finite_dual(clients: Clients, frames: int, effort: float) -> float:
     table = min(MAX_TABLE, effort / 1000)
     oldest = int(max(min(needed.max(), frames, table / clients.count), 1))
     bounds = [own_channel_cost(clients, clients.reach, frames, oldest)]
-    if clients.network.cost.linear:
+    if clients.network.cost.power is not None:
         bounds.append(counting.finite_counting_bound(clients, frames))
     if clients.count > table:
         return max(bounds)

@@ -5,11 +5,12 @@ No age is capped, so the policy is asked about exactly the observations that it 
 
 import numpy as np
 
+from aoi_gym._sim.compiled import kernel
 from aoi_gym._solvers.clients import Floats, Ints
 from aoi_gym._solvers.dynamics import MAX_ENTRIES, Dynamics, Rows, grown
 from aoi_gym._solvers.scope import TooLargeError
 
-MAX_STATES = 4_000_000
+MAX_STATES = 8_000_000
 MAX_STEPS = 200_000  # Calls of `advance`, each of which takes a moment however few its states.
 
 
@@ -43,8 +44,8 @@ class Chain:
         self.ways[states], self.first[states] = ways, self._edges + ways.cumsum() - ways
         added = slice(self._edges, self._edges + len(chances))
         self._edges = added.stop
-        if self._edges > 8 * MAX_STATES:
-            raise TooLargeError(f"the policy's states have more than {8 * MAX_STATES:.0e} moves")
+        if self._edges > 4 * MAX_STATES:
+            raise TooLargeError(f"the policy's states have more than {4 * MAX_STATES:.0e} moves")
         self.targets, self.chances = (grown(a, self._edges) for a in (self.targets, self.chances))
         self.targets[added], self.chances[added] = self._number(following), chances
 
@@ -53,14 +54,7 @@ class Chain:
         self._steps += 1
         if self._steps > 3 * MAX_STEPS:
             raise TooLargeError(f"the policy's ages do not settle within {MAX_STEPS:,} slots")
-        ways = self.ways[states]
-        ends = ways.cumsum()
-        edges = np.arange(ends[-1]) + np.repeat(self.first[states] - ends + ways, ways)
-        targets = self.targets[edges]
-        lowest = targets.min()
-        totals = np.bincount(targets - lowest, self.chances[edges] * np.repeat(mass, ways))
-        reached = np.flatnonzero(totals)
-        return reached + lowest, totals[reached].astype(np.float64, copy=False)
+        return _push(self.first, self.ways, self.targets, self.chances, states, mass)
 
     def _number(self, rows: Rows) -> Ints:
         numbers = self._numbers
@@ -74,3 +68,22 @@ class Chain:
         )
         self.rows[found] = rows
         return found
+
+
+@kernel
+def _push(
+    first: Ints, ways: Ints, targets: Ints, chances: Floats, states: Ints, mass: Floats
+) -> tuple[Ints, Floats]:
+    lowest = highest = targets[first[states[0]]]
+    for state in states:
+        for edge in range(first[state], first[state] + ways[state]):
+            lowest, highest = min(lowest, targets[edge]), max(highest, targets[edge])
+    totals = np.zeros(highest - lowest + 1)
+    for n, state in enumerate(states):
+        for edge in range(first[state], first[state] + ways[state]):
+            totals[targets[edge] - lowest] += mass[n] * chances[edge]
+    reached, count = np.empty(len(totals), np.int64), 0
+    for n in range(len(totals)):
+        reached[count], totals[count] = lowest + n, totals[n]
+        count += totals[count] > 0
+    return reached[:count], totals[:count]

@@ -17,7 +17,7 @@ from aoi_gym._solvers.iteration import average_cost, repeat
 from aoi_gym._solvers.renewal import LONG_WAIT, head_start
 from aoi_gym._solvers.scope import TooLargeError
 
-MAX_STATES = 12_000_000
+MAX_STATES = 20_000_000
 MAX_WORK = 4e10  # In the unit of `frame_work`: a minute or two.
 _MAX_CLIENTS = 20
 _HEADROOM = 3  # How far past its limit a problem may run if the estimate let it start.
@@ -97,7 +97,7 @@ def _refine(
         ):
             return solution
         earlier, caps = solution, np.minimum(_raised(caps), exact)
-        _check_size(clients, caps, frames, _HEADROOM * limit, 2 * MAX_STATES)
+        _check_size(clients, caps, frames, _HEADROOM * limit, 3 * MAX_STATES // 2)
 
 
 def _raised(caps: Floats) -> Floats:

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._solvers.bounds import long_run_relaxation
 from aoi_gym._solvers.clients import Clients, Floats, Ints
+from aoi_gym._solvers.decoupled import ages_needed, relax
 from aoi_gym._solvers.optimum import long_run_optimum
+from aoi_gym._solvers.scope import MAX_TABLE, TooLargeError
 
 
 def uncontended(clients: Clients) -> bool:
@@ -17,7 +18,10 @@ class Thresholds:
     """The optimal policy of an uncontended network: Proposition 14 for each client."""
 
     def __init__(self, clients: Clients) -> None:
-        self._thresholds = long_run_relaxation(clients).thresholds
+        needed = int(ages_needed(clients).max())
+        if needed * clients.count > MAX_TABLE and not clients.network.cost.linear:
+            raise TooLargeError(f"this cost needs a table of {needed:,} ages for each client")
+        self.cost, _, self._thresholds = relax(clients, needed)
 
     def covers(self, ages: Floats) -> NDArray[np.bool_]:
         return np.ones(len(ages), bool)

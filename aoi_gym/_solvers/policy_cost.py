@@ -5,6 +5,7 @@ is lost and the answer stands still.
 """
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from aoi_gym._solvers.clients import Clients, Floats, Ints
 from aoi_gym._solvers.dynamics import Decide, Dynamics
 from aoi_gym._solvers.scope import TooLargeError
 from aoi_gym._solvers.scouting import StarvationWatch, scout
+from aoi_gym._solvers.stationary import stationary_cost
 
 _MAX_CLIENTS = 200
-_STANDING_STILL, _MOST_LOST = 5e-5, 1e-5
+_LARGE, _MOST_LOST = 1_000_000, 5e-5
 # A small chain is followed this far regardless, since a rare event may starve a client.
 _SMALL, _RAREST = 30_000, 1e-16
-_MAX_VISITS = 3e9
+_MAX_VISITS = 5e9
 
 
 def policy_cost(clients: Clients, decide: Decide, frames: int | None) -> float:
@@ -39,21 +41,28 @@ def policy_cost(clients: Clients, decide: Decide, frames: int | None) -> float:
 
     chain = Chain(dynamics)
     if frames is None:
-        # Imported here, so that only those who need the kernel wait for numba.
-        from aoi_gym._solvers.stationary import stationary_cost
+        return _deepen(functools.partial(stationary_cost, chain, watch), chain)
+    return _deepen(functools.partial(_episode_cost, chain, frames), chain)
 
-        solve = functools.partial(stationary_cost, chain, watch)
-    else:
-        solve = functools.partial(_episode_cost, chain, frames)
-    least, earlier = 1e-8, np.nan
+
+def _deepen(solve: Callable[[float], tuple[float, float]], chain: Chain) -> float:
+    """The limit of `solve` as ever rarer states are kept."""
+    power = max(chain.dynamics.clients.network.cost.power or 1, 1)
+    least, earlier, lost_earlier = 1e-8, np.nan, np.nan
     while least > 1e-100:
         value, lost = solve(least)
-        still = abs(value - earlier) <= _STANDING_STILL * value and lost <= _MOST_LOST
-        if lost == 0 == np.count_nonzero(chain.ways[: len(chain)] == 0):
+        if not np.isnan(value) and chain.ways[: len(chain)].all() and lost <= 1e-14:
             return value
-        if still and (len(chain) > _SMALL or least <= _RAREST):
-            return value
-        least, earlier = least / (1e4 if 3 * len(chain) < _SMALL else 20), value
+        # What is still missing is about proportional to the probability that is still lost.
+        missing = value - earlier
+        if 0 < lost < lost_earlier / 2:
+            missing *= lost / (lost_earlier - lost)
+        # Adding `missing` leaves a fraction of it. That margin is used only where states are dear.
+        tolerance = 8e-5 / power if len(chain) > _LARGE else 5e-6
+        settled = abs(missing) <= tolerance * value and lost <= _MOST_LOST
+        if settled and (len(chain) > _SMALL or least <= _RAREST):
+            return float(value + missing)
+        least, earlier, lost_earlier = least / (1e4 if 3 * len(chain) < _SMALL else 10), value, lost
     raise TooLargeError("ever rarer ages keep adding to the cost, which may be infinite")
 
 
@@ -74,7 +83,8 @@ def _episode_cost(chain: Chain, frames: int, least: float) -> tuple[float, float
             if dropped > 0.5:
                 return np.nan, dropped
             chain.expand(states[kept & is_open])
-            states, mass, lost = states[kept], mass[kept] / mass[kept].sum(), lost + dropped
+            states, mass, lost = states[kept], mass[kept], lost + dropped
+            mass /= mass.sum()
             total += mass @ chain.costs[states]
             states, mass = chain.advance(states, mass)
         frame, played = frame + 1, played + 1

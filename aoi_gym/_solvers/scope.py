@@ -19,6 +19,13 @@ class TooLargeError(ValueError):
     """An exact answer would take too much time or memory."""
 
 
+class StarvedError(Exception):
+    """The policy can reach a state from which it never sends to `client` again."""
+
+    def __init__(self, client: int, ages: list[int]) -> None:
+        self.client, self.ages = client, ages
+
+
 def outside(network: Network, handled: Collection[str]) -> list[str]:
     """The options in use that are not among `handled`."""
     used = (

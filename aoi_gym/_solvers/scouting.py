@@ -4,20 +4,13 @@ import numpy as np
 
 from aoi_gym._solvers.chain import MAX_STATES
 from aoi_gym._solvers.dynamics import Dynamics, Rows
-from aoi_gym._solvers.scope import TooLargeError
+from aoi_gym._solvers.scope import StarvedError, TooLargeError
 
 _WALKERS = 1024
 _PATIENCE = 1500  # Steps.
 _OLDEST_SHOWN = 2**24  # Beyond this, a float32 observation cannot tell one age from the next.
 # Walks with the true odds, with even odds, and with the unlikely outcomes preferred.
 _BIASES = np.repeat([1.0, 0.0, -1.0], 4)[:, None, None]
-
-
-class StarvedError(Exception):
-    """The policy can reach a state from which it never sends to `client` again."""
-
-    def __init__(self, client: int, ages: list[int]) -> None:
-        self.client, self.ages = client, ages
 
 
 def scout(dynamics: Dynamics, frames: int) -> Rows:
@@ -32,7 +25,7 @@ def scout(dynamics: Dynamics, frames: int) -> Rows:
         )
         meetings += 0.3 * (counts @ (counts - 1) / _WALKERS**2 - meetings)
         # There are 1/meetings typical states. Rare ones multiply that, more so with more clients.
-        if 12 * min(clients.count, 10) ** 2 > MAX_STATES * meetings:
+        if 6 * 3 ** min(clients.count, 8) > MAX_STATES * meetings:
             raise TooLargeError(f"the policy would reach more than {MAX_STATES:,} states")
         actions = dynamics.actions(rows[first])[inverse]
     return rows

@@ -7,7 +7,7 @@ from aoi_gym._solvers.bounds import finite_dual, long_run_dual
 from aoi_gym._solvers.cautions import cautions
 from aoi_gym._solvers.clients import Clients
 from aoi_gym._solvers.counting import long_run_counting_bound
-from aoi_gym._solvers.scope import BOUNDED, within_limits
+from aoi_gym._solvers.scope import BOUNDED
 from aoi_gym.theory._arguments import SIMULATE, clients_of, horizon
 
 _EFFORT = 3e9  # About two seconds.
@@ -35,16 +35,15 @@ def lagrangian_bound(network: NetworkLike, frames: int | None = None) -> float:
     """A lower bound on J, from pricing transmissions and letting each client decide for itself.
 
     In the long run there is one price, and the bound is at least (7). With `frames` there is a
-    price for each frame, and the bound holds for that many frames from the initial ages. Where
-    clients × frames is too large for that, a weaker bound for the same horizon is returned.
+    price for each frame, and the bound holds for that many frames from the initial ages. Where a
+    network is too large for that, a weaker bound for the same horizon is returned.
     """
     remedy = f"a station that foresees a channel can beat this bound; {SIMULATE}"
     clients, frames = clients_of(network, BOUNDED, "lagrangian_bound", remedy), horizon(frames)
     if frames is not None:
         return finite_dual(clients, frames, _EFFORT)
     _warn_if_unstable(clients)
-    with within_limits("the long-run lagrangian_bound", "give a number of frames"):
-        return long_run_dual(clients)
+    return long_run_dual(clients)
 
 
 def _warn_if_unstable(clients: Clients) -> None:

@@ -12,9 +12,7 @@ from aoi_gym._policy import Actor, Policy, Wrapped, check_fit, checked_actions
 from aoi_gym._solvers.clients import Clients, Ints
 from aoi_gym._solvers.dynamics import Decide
 from aoi_gym._solvers.independent import randomized_cost
-from aoi_gym._solvers.policy_cost import policy_cost
-from aoi_gym._solvers.scope import AGES_ONLY, TRACKED, require, within_limits
-from aoi_gym._solvers.scouting import StarvedError
+from aoi_gym._solvers.scope import AGES_ONLY, TRACKED, StarvedError, require, within_limits
 from aoi_gym.theory._arguments import clients_of, horizon
 
 _SIMULATE = "estimate the cost with evaluate"
@@ -32,6 +30,7 @@ def expected_cost(policy: Policy | str, network: NetworkLike, frames: int | None
     client. A network with too many likely states is refused with a ValueError.
     """
     # Imported here, so that the bounds can be used without waiting for numba.
+    from aoi_gym._solvers.policy_cost import policy_cost
     from aoi_gym.baselines import Randomized
     from aoi_gym.baselines._names import by_name
 

@@ -1,9 +1,8 @@
 """The least expected cost of any policy."""
 
 from aoi_gym._model.network import NetworkLike
-from aoi_gym._solvers.bounds import long_run_dual
 from aoi_gym._solvers.optimum import finite_optimum, long_run_optimum
-from aoi_gym._solvers.plan import uncontended
+from aoi_gym._solvers.plan import Thresholds, uncontended
 from aoi_gym._solvers.product import product_optimum
 from aoi_gym._solvers.scope import AGES_ONLY, BOUNDED, TRACKED, outside, require, within_limits
 from aoi_gym.theory._arguments import SIMULATE, clients_of, horizon
@@ -24,9 +23,9 @@ def optimum(network: NetworkLike, frames: int | None = None) -> float:
     with within_limits("optimum", remedy):
         if frames is None:
             require(network, AGES_ONLY, "the long-run optimum", "give a small number of frames")
-            return (
-                long_run_dual(clients) if uncontended(clients) else long_run_optimum(clients).value
-            )
+            if uncontended(clients):
+                return Thresholds(clients).cost
+            return long_run_optimum(clients).value
         if outside(network, AGES_ONLY):
             return product_optimum(clients, frames)
         return finite_optimum(clients, frames)

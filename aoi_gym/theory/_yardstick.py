@@ -11,7 +11,7 @@ from aoi_gym._solvers.optimum import finite_optimum
 from aoi_gym._solvers.product import product_optimum
 from aoi_gym._solvers.scope import AGES_ONLY, BOUNDED, TRACKED, TooLargeError, outside
 
-# Each is under a second, in its solver's own unit of work.
+# Each is about a second at most, in its solver's own unit of work.
 _GRID_WORK, _PRODUCT_WORK, _DUAL_EFFORT = 7e8, 1e8, 8e8
 _CHEAP_EFFORT = 5e6  # A few milliseconds.
 

@@ -52,12 +52,22 @@ def test_a_price_per_frame_comes_close_to_max_weight_on_ladder50():
 
 
 @pytest.mark.parametrize("frames", [1, 3, 40, 3000])
-@pytest.mark.parametrize("options", [{}, {"cost": "quadratic"}, {"transmission_cost": 30}])
+@pytest.mark.parametrize(
+    "options", [{}, {"cost": "quadratic"}, {"cost": {"power": 0.5}}, {"transmission_cost": 30}]
+)
 def test_each_fallback_bound_is_valid_by_itself(frames, options):
     network = Network([0.4, 1], [1, 6], initial_ages=[1, 4], **options)
     clients, best = Clients(network), theory.optimum(network, frames) * (1 + 1e-5)
     assert bounds._one_price(clients, frames, relax(clients, 80), 80) <= best
-    assert not network.cost.linear or finite_counting_bound(clients, frames) <= best
+    assert finite_counting_bound(clients, frames) <= best
+
+
+def test_a_power_of_the_age_has_a_useful_bound_for_many_clients():
+    # Perfect channels in turn: each age runs through 1..5,000.
+    network = Network([1] * 5000, cost="quadratic")
+    turns = np.mean(np.arange(1, 5001) ** 2)
+    assert 0.999 * turns < theory.lagrangian_bound(network) <= turns
+    assert 0.99 * turns < theory.lagrangian_bound(network, 10**7) <= turns
 
 
 def test_a_table_of_the_linear_cost_gives_the_closed_forms_bound():

@@ -1,6 +1,7 @@
 """The paper's statements, and the places where it needs care."""
 
 import csv
+import re
 import runpy
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 
 from aoi_gym import Network, evaluate, theory
-from aoi_gym.baselines import Greedy, Randomized
+from aoi_gym.baselines import Greedy, MaxWeight, Randomized, Whittle
 
 ROOT = Path(__file__).parents[2]
 UNEVEN = Network([0.25, 0.5, 1], [4, 2, 1], 2)  # √(α/p) is 4, 2 and 1.
@@ -156,6 +157,30 @@ def test_rounding_does_not_decide_a_tie():
     network = Network([0.3, 0.8])
     assert theory.expected_cost("max-weight", network) == pytest.approx(3.426, abs=5e-4)
     assert theory.expected_cost(in_plain_floats, network) == pytest.approx(3.467, abs=5e-4)
+
+
+def test_randomized_randomizes_when_asked_to_be_deterministic():
+    seen = np.tile([1, 1, 0.25, 4, 1, 1, 0.5, 2, 1, 1, 1, 1, 0, 2], (7000, 1))
+    actions, _ = Randomized(UNEVEN, seed=0).predict(seen, deterministic=True)
+    assert np.bincount(actions) == pytest.approx([4000, 2000, 1000], abs=4 * np.sqrt(7000 / 4))
+
+
+def test_max_weight_and_whittle_send_to_the_largest_index():
+    ages = np.random.default_rng(0).integers(1, 12, (500, 3))
+    p, weights = np.array([0.21, 0.53, 0.97]), np.array([3.1, 1.3, 0.7])
+    rows = np.stack(np.broadcast_arrays(ages, 1, p, weights), axis=2).reshape(500, -1)
+    seen, network = np.c_[rows, np.tile([0, 2], (500, 1))], Network(p, weights, 2)
+    drift, index = p * weights * ages * (ages + 2), theory.whittle_index(ages, p, weights, 2)
+    assert (MaxWeight(network).predict(seen)[0] == drift.argmax(axis=1)).all()
+    assert (Whittle(network).predict(seen)[0] == index.argmax(axis=1)).all()
+    assert (drift.argmax(axis=1) != index.argmax(axis=1)).any()
+
+
+def test_every_test_that_the_docs_name_exists():
+    named = set(re.findall(r"`(test_\w+)`", (ROOT / "docs" / "paper.md").read_text("utf-8")))
+    sources = "".join(path.read_text("utf-8") for path in Path(__file__).parent.glob("*.py"))
+    assert len(named) > 20
+    assert named <= set(re.findall(r"def (test_\w+)", sources))
 
 
 @pytest.fixture(scope="module")
