@@ -90,7 +90,8 @@ def holder(folder, driver):
 def test_results_are_identical_on_one_worker_several_and_dask(tmp_path, cluster):
     spec = write(tmp_path, MIXED)
     places = {"one": {"workers": 1}, "two": {"workers": 2}}
-    for name, place in (places | {"dask": {"dask": cluster.scheduler_address}}).items():
+    places["dask"] = {"dask": cluster.scheduler_address}
+    for name, place in places.items():
         assert run_sweep(spec, tmp_path / name, **place) == Counts(computed=24, failed=8)
     assert rows(tmp_path / "one") == rows(tmp_path / "two") == rows(tmp_path / "dask")
     for row in rows(tmp_path / "one"):

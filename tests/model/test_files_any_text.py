@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -9,6 +10,7 @@ CELLS = st.sampled_from([*WORDS.split(), "", " "])
 ROWS = st.lists(st.lists(CELLS, max_size=4), max_size=5)
 
 
+@pytest.mark.filterwarnings("ignore:.*was skipped")
 @settings(max_examples=500)
 @given(ROWS, st.sampled_from(",;\t "), st.booleans())
 def test_any_table_gives_a_network_or_a_message_that_names_the_file(

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from aoi_gym._sim.simulator import _REWARDS
 from aoi_gym.envs import BroadcastEnv, BroadcastVectorEnv
 
 
@@ -16,11 +15,10 @@ def counting_steps() -> Iterator[Counter[str]]:
     A learner makes its own environments, so their classes are the only place to count.
     """
     steps: Counter[str] = Counter()
-    names = {code: name for name, code in _REWARDS.items()}
 
     def counted(step: Callable[..., Any]) -> Callable[..., Any]:
         def counted_step(env: Any, *arguments: Any, **keywords: Any) -> Any:
-            steps[names[env._simulator.ledger.reward]] += env._simulator.runs
+            steps[env._simulator.reward] += env._simulator.runs
             return step(env, *arguments, **keywords)
 
         return counted_step

@@ -1,5 +1,6 @@
 """Running batches of cells on a Dask cluster."""
 
+import logging
 import pickle
 import time
 import warnings
@@ -71,7 +72,9 @@ class DaskPool:
         self._client.close()
 
     def _lost(self, error: Exception) -> ValueError:
+        # Closing a client that has no scheduler logs tracebacks, which would bury the message.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         return ValueError(
-            f"the cluster at {self._address} failed ({describe(error)}); check that it is up and "
-            "has aoi-gym installed, then run this again. Finished cells are kept"
+            f"the cluster at {self._address} failed ({describe(error).rstrip(':')}); check that "
+            "it is up and has aoi-gym installed, then run this again. Finished cells are kept"
         )
