@@ -44,9 +44,9 @@ class Agent:
 
         It is the action with the best score, and the lowest of equals. Where the channel's state is
         hidden (a trace, or bursts under `knowledge="none"`), a scheduler must spread its probes, so
-        the action is drawn as in training, with a hash of the observation for dice. With `deterministic=False` the action is drawn from the
-        softmax of the scores, by torch's generator. Masks are optional, since the observation
-        shows who is pending; they can forbid further clients.
+        the action is drawn as in training, with a hash of the observation for dice. With
+        `deterministic=False` it is always drawn, by torch's generator. Masks are optional, since
+        the observation shows who is pending; they can forbid further clients.
         """
         values = checked_observation(observation, self.network)
         batch = values.reshape(-1, values.shape[-1])

@@ -12,32 +12,53 @@ from numpy.typing import NDArray
 from aoi_gym._model.network import AnyNetwork
 from aoi_gym.agents._features import ARRIVAL_LUCK, CHANNEL_LUCK, Array
 
-
-def record_luck(
-    inputs: Array,
-    network: AnyNetwork,
-    before: SimpleNamespace,
-    actions: NDArray[np.int64],
-    after: SimpleNamespace,
-) -> None:
-    """Fill the rows of luck in `inputs`, where the observation shows the odds."""
-    frame_ended = after.slot == 0
-    if _shows_odds(network):
-        sent = (np.arange(network.clients)[:, None] == actions) * before.pending
-        if network.arrivals is None:
-            delivered = np.where(frame_ended, after.age == 1, after.pending == 0)
-        else:
-            delivered = np.where(frame_ended, after.age, after.next_age) < before.next_age
-        inputs[CHANNEL_LUCK] = sent * (delivered - before.success)
-    if network.arrivals is not None and network.buffer != "fifo":
-        arrived = after.pending * (after.packet_age == 0)
-        inputs[ARRIVAL_LUCK] = frame_ended * (arrived - before.arrival_rate)
+_BINS = 24
 
 
-def _shows_odds(network: AnyNetwork) -> bool:
-    """Whether `success` is the chance that this step delivers, and the outcome shows at once.
+class Luck:
+    """Reads luck where the observation shows the odds, and on a trace, where it counts them."""
 
-    Under `knowledge="none"` it is that chance for one who knows only the feedback.
-    """
-    hidden_bursts = network.correlation is not None and network.knowledge == "none"
-    return network.trace is None and network.channels == 1 and not hidden_bursts
+    def __init__(self, network: AnyNetwork) -> None:
+        self._network = network
+        # With several channels, outcomes show only when the frame ends. Under `knowledge="none"`,
+        # `success` is the odds for one who knows only the feedback, unless channels are bursty.
+        hidden_bursts = network.correlation is not None and network.knowledge == "none"
+        self._readable = network.channels == 1 and not hidden_bursts
+        self._counted = network.trace is not None and network.knowledge != "state"
+        self._tally = np.zeros((2, self._counted * network.clients * _BINS**2))
+
+    def record(
+        self,
+        inputs: Array,
+        before: SimpleNamespace,
+        actions: NDArray[np.int64],
+        after: SimpleNamespace,
+    ) -> None:
+        """Fill the rows of luck in `inputs`."""
+        network, frame_ended = self._network, after.slot == 0
+        if self._readable:
+            sent = (np.arange(network.clients)[:, None] == actions) & (before.pending > 0)
+            if network.arrivals is None:
+                delivered = np.where(frame_ended, after.age == 1, after.pending == 0)
+            else:
+                delivered = np.where(frame_ended, after.age, after.next_age) < before.next_age
+            if self._counted:
+                inputs[CHANNEL_LUCK][sent] = self._counted_luck(before, sent, delivered[sent])
+            else:
+                inputs[CHANNEL_LUCK] = sent * (delivered - before.success)
+        if network.arrivals is not None and network.buffer != "fifo":
+            arrived = after.pending * (after.packet_age == 0)
+            inputs[ARRIVAL_LUCK] = frame_ended * (arrived - before.arrival_rate)
+
+    def _counted_luck(
+        self, before: SimpleNamespace, sent: NDArray[np.bool_], delivered: NDArray[np.bool_]
+    ) -> NDArray[np.float64]:
+        """Outcomes less the recent rate of success at that client, age and number of failures."""
+        cells = np.nonzero(sent)[0]
+        for count in (before.age[sent], before.failures[sent]):
+            cells = cells * _BINS + np.minimum(4 * np.log1p(count), _BINS - 1).astype(np.intp)
+        deliveries, trials = self._tally[:, cells]
+        self._tally *= 0.998  # The policy changes, and with it what lies behind each cell.
+        np.add.at(self._tally[0], cells, delivered)
+        np.add.at(self._tally[1], cells, 1)
+        return np.where(trials > 10, delivered - deliveries / np.maximum(trials, 1), 0)

@@ -10,7 +10,7 @@ from sb3_contrib.common.maskable.buffers import MaskableRolloutBufferSamples
 
 from aoi_gym.agents._client_policy import ClientPolicy
 from aoi_gym.agents._features import Array, Features
-from aoi_gym.agents._luck import record_luck
+from aoi_gym.agents._luck import Luck
 from aoi_gym.agents._vec_env import BroadcastVecEnv
 
 
@@ -36,6 +36,7 @@ class Collector:
         self.env = env
         self.features = Features(env.network)
         self._episode_steps = frames * env.network.steps_per_frame
+        self._luck = Luck(env.network)
         self._steps = 0
         self._seen = self.features.view(env.reset())
 
@@ -76,7 +77,7 @@ class Collector:
         actions = (totals < draws).sum(0)
         observations, rewards, *_ = self.env.vector.step(actions.numpy())
         self._seen = self.features.view(observations)
-        record_luck(inputs, self.env.network, before, actions.numpy(), self._seen)
+        self._luck.record(inputs, before, actions.numpy(), self._seen)
         values, luck = policy.critic(torch.from_numpy(inputs))
         chosen = log_probs.gather(0, actions.unsqueeze(0))[0]
         rewards = rewards.astype(np.float32)

@@ -28,6 +28,8 @@ def tuned_settings(
         checks.one_of(f"{algorithm} setting", name, tuned): _checked(name, value, tuned[name])
         for name, value in given.items()
     }
+    if "buffer_size" in tuned:
+        tuned["buffer_size"] = round(tuned["buffer_size"] * min(1, 20 / clients))
     if not wrapped:
         shrink = min(1, 4 / clients)
         # A part of each step's cost does not grow with the clients.

@@ -21,6 +21,7 @@ from aoi_gym.agents._run_folder import CHECKPOINT, PLOT, Progress, RunFolder
 from aoi_gym.agents._settings import ALGORITHMS, settings_in, tuned_settings
 
 MAX_CLIENTS = 10_000
+_MAX_KEPT = 50_000_000  # About 250 bytes each.
 _LONG_EPISODE = 1000
 
 
@@ -147,6 +148,14 @@ def _recipe(
     if isinstance(first, Network) and first.knowledge != "none":
         frames = max(frames, _LONG_EPISODE)
     settings = tuned_settings(algorithm, first, frames, wrapper is not None, given)
+    kept = settings.get("buffer_size") or settings["copies"] * settings["n_steps"] * (
+        1 + len(others)
+    )
+    if max(kept, settings["batch_size"]) * first.clients > _MAX_KEPT:
+        raise ValueError(
+            f"these settings would keep over {_MAX_KEPT:,} clients' rows in memory; lower copies, "
+            "n_steps, batch_size or buffer_size"
+        )
     name = None if wrapper is None else getattr(wrapper, "__name__", type(wrapper).__name__)
     return Recipe(first, algorithm, checks.seed_value(seed), settings, others, name)
 

@@ -1,0 +1,165 @@
+import json
+import shutil
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import safetensors.torch
+
+from aoi_gym import Network, evaluate
+from aoi_gym.agents import load, train
+
+
+def record(folder):
+    return json.loads((folder / "run.json").read_bytes())
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def updates(folder):
+    """How often the optimizer has stepped."""
+    checkpoint = safetensors.torch.load((folder / "checkpoint.safetensors").read_bytes())
+    return int(checkpoint["optimizer/0/step"])
+
+
+def costs(policy):
+    return list(evaluate(policy, policy.network, frames=30, runs=4).per_run)
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("finished")
+    return folder, train("two-clients", steps=1024, seed=3, out=folder, width=8)
+
+
+@pytest.fixture
+def run(finished, tmp_path):
+    return shutil.copytree(finished[0], tmp_path / "run")
+
+
+def test_a_folder_gives_back_the_agent_and_says_how_it_was_made(finished):
+    folder, agent = finished
+    assert costs(load(folder)) == costs(agent)
+    made = record(folder)
+    assert (made["format"], made["seed"], made["settings"]["width"]) == (1, 3, 8)
+    assert Network.load(made["network"]) == load(folder).network == Network.load("two-clients")
+    curve = np.loadtxt(folder / "curve.csv", delimiter=",", skiprows=1)
+    assert (curve[0, 0], curve[-1, 0]) == (0, 1024)
+    assert ((curve[:, 2] < curve[:, 1]) & (curve[:, 1] < curve[:, 3])).all()
+    assert (folder / "curve.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_run_is_overwritten_only_on_request_and_other_files_never(run):
+    (run / "notes.txt").write_bytes(b"mine")
+    before = contents(run)
+    with pytest.raises(ValueError, match="already holds a run"):
+        train("two-clients", steps=256, out=run)
+    with pytest.raises(ValueError, match="steps must be"):
+        train("two-clients", steps=-1, out=run, overwrite=True)
+    assert contents(run) == before
+    train("symmetric", steps=256, out=run, overwrite=True)
+    assert load(run).network == Network.load("symmetric")
+    assert (run / "notes.txt").read_bytes() == b"mine"
+
+
+def test_resuming_keeps_the_runs_settings_and_optimizer(run):
+    done, weights = updates(run), contents(run)["weights.safetensors"]
+    train("two-clients", out=run, resume=True)
+    assert contents(run)["weights.safetensors"] == weights
+    train("two-clients", out=run, resume=True, steps=2048)
+    assert (record(run)["seed"], record(run)["steps_done"], updates(run)) == (3, 2048, 2 * done)
+
+
+@pytest.mark.parametrize(
+    "change", [{"network": "symmetric"}, {"seed": 4}, {"algorithm": "dqn"}, {"width": 9}]
+)
+def test_resuming_as_another_run_is_refused(run, change):
+    before = contents(run)
+    with pytest.raises(ValueError, match=f"has another {next(iter(change))}"):
+        train(**{"network": "two-clients", "out": run, "resume": True} | change)
+    assert contents(run) == before
+
+
+def test_resuming_never_replaces_a_run_that_lost_its_checkpoint(run):
+    (run / "checkpoint.safetensors").unlink()
+    with pytest.raises(ValueError, match="no checkpoint"):
+        train("two-clients", out=run, resume=True)
+    assert record(run)["steps_done"] == 1024
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+def test_ctrl_c_saves_and_a_trace_run_needs_no_outside_file(algorithm, tmp_path):
+    def interrupt(share):
+        if share > 0.5:
+            raise KeyboardInterrupt
+
+    trace, run = tmp_path / "trace.csv", tmp_path / "run"
+    trace.write_text("near,far\n1,0\n0.5,1\n1,0\n", encoding="utf-8")
+    with pytest.raises(KeyboardInterrupt):
+        train({"trace": trace}, algorithm=algorithm, steps=2560, out=run, progress=interrupt)
+    network = Network(trace=trace)
+    trace.unlink()
+    assert 1280 < record(run)["steps_done"] < 2560 and load(run).network == network
+    shares = []
+    agent = train(load(run).network, out=run, resume=True, progress=shares.append)
+    assert shares[0] > 0.5 and record(run)["steps_done"] == 2560
+    assert costs(load(run)) == costs(agent)
+
+
+def test_a_killed_run_loads_and_resumes(tmp_path):
+    code = (
+        "import sys; from aoi_gym.agents import _monitor, train; "
+        "_monitor.CHECKPOINT_SECONDS = 0.01; "
+        "train('two-clients', steps=10**9, copies=8, batch_size=64, out=sys.argv[1])"
+    )
+    with subprocess.Popen([sys.executable, "-c", code, tmp_path]) as process:
+        try:
+            while not (tmp_path / "curve.csv").exists() or record(tmp_path)["steps_done"] < 2000:
+                assert process.poll() is None
+                time.sleep(0.05)
+        finally:
+            process.kill()
+    assert max(costs(load(tmp_path))) < 15  # Starving a client would cost more.
+    done, total = updates(tmp_path), record(tmp_path)["steps_done"] + 1024
+    shares = []
+    train("two-clients", steps=total, out=tmp_path, resume=True, progress=shares.append)
+    assert shares[0] > 0.5 and updates(tmp_path) > done > 0
+    assert record(tmp_path)["steps_done"] == total
+
+
+def test_a_settings_file_overrides_the_tuned_values_and_keywords_override_it(tmp_path):
+    mine = tmp_path / "mine.toml"
+    mine.write_text("[ppo]\nwidth = 5\nsteps = 9999\n[dqn]\nwidth = 7\n", encoding="utf-8")
+    train("two-clients", settings_file=mine, steps=256, out=tmp_path / "run")
+    settings = record(tmp_path / "run")["settings"]
+    assert (settings["width"], settings["steps"], settings["reward"]) == (5, 256, "shaped")
+    mine.write_text("width = 5\n", encoding="utf-8")
+    with pytest.raises(ValueError, match=r"mine\.toml: put each setting in a table"):
+        train("two-clients", settings_file=mine)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("run.json", b'{"format": 2}', "format 2.*upgrade"),
+        ("run.json", b'{"format": 1}', "lacks the field 'network'"),
+        ("run.json", b"[1", r"cannot use .*run\.json"),
+        ("weights.safetensors", b"cut", "damaged"),
+        ("weights.safetensors", safetensors.torch.save({}), "does not fit"),
+    ],
+)
+def test_a_damaged_or_newer_run_is_refused_by_name(run, name, content, message):
+    (run / name).write_bytes(content)
+    with pytest.raises(ValueError, match=message):
+        load(run)
+
+
+def test_an_agent_is_refused_on_a_network_that_it_was_not_made_for(finished):
+    with pytest.raises(ValueError, match="made for 2 clients, but this network has 4"):
+        load(finished[0], "four-clients")
+    with pytest.raises(ValueError, match=r"no options, and cannot read .* with arrivals"):
+        load(finished[0], Network([1, 1], arrivals=0.5))
