@@ -34,8 +34,9 @@ class Validation:
 
     def bound(self) -> tuple[str, float] | None:
         """The name and value of what no policy beats in expectation on these episodes."""
-        networks = [self.network]
-        if not isinstance(self.network, Network):
+        if isinstance(self.network, Network):
+            networks = [self.network]
+        else:
             networks = [drawn_network(self.network, seed) for seed in self.seeds]
         found = [mark for network in networks if (mark := yardstick(network, self.frames))]
         if len(found) < len(networks):
@@ -45,13 +46,14 @@ class Validation:
 
     def plot(self, curve: Sequence[Sequence[float]], path: os.PathLike[str]) -> None:
         """Draw `curve`, with Whittle and Max-Weight on the same episodes, and the bound."""
-        figure, axes = new_figure(size=(5.6, 3.6))
+        figure, axes = new_figure(size=(6.0, 3.9))
         steps, means, lows, highs = zip(*curve, strict=True)
         axes.plot(steps, means, label="learned", **series_style(0))
-        axes.fill_between(steps, lows, highs, color=series_style(0)["color"], alpha=0.15, lw=0)
+        band = {"color": series_style(0)["color"], "alpha": 0.15, "linewidth": 0}
+        axes.fill_between(steps, lows, highs, label="95% interval", **band)
         levels = {name: self.score(name.lower())[0] for name in ("Whittle", "Max-Weight")}
         if bound := self.bound():
-            levels[f"{bound[0]} (in expectation)"] = bound[1]
+            levels[f"{bound[0]}, free of these runs' luck"] = bound[1]
         for index, (name, level) in enumerate(levels.items(), 1):
             axes.axhline(level, label=name, **series_style(index) | {"marker": None})
         # The untrained policy starves clients, and would flatten all the rest.
@@ -60,5 +62,5 @@ class Validation:
         axes.set_ylim(low - 0.1 * margin, high + margin)
         axes.set_xlabel("training steps")
         axes.set_ylabel(f"cost J ({len(self.seeds)} runs of {self.frames} frames)")
-        axes.legend(loc="upper right", frameon=False)
+        figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize="small")
         save_figure(figure, path)

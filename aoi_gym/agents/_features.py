@@ -142,7 +142,7 @@ def _observed_options(seen: SimpleNamespace, period: Array) -> dict[str, Any]:
     return features
 
 
-def _squash(ratio: Array) -> Array:
+def _squash(ratio: NDArray[Any]) -> NDArray[Any]:
     """Maps 0, 1 and infinity to -2, 0 and 2."""
     return 2 - 4 / (1 + ratio)
 

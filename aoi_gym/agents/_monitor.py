@@ -2,6 +2,7 @@
 
 import contextlib
 import random
+import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -80,12 +81,26 @@ def reporter(progress: bool | Callable[[float], None]) -> Iterator[Callable[[flo
     console = Console(stderr=True)
     if callable(progress):
         yield progress
-    elif progress and (console.is_terminal or console.is_jupyter):
+    elif progress and console.is_jupyter:  # Rich's bar would need ipywidgets there.
+        yield _percentages()
+        print(file=sys.stderr)
+    elif progress and console.is_terminal:
         with Bar(console=console, transient=True, redirect_stdout=False) as bar:
             task = bar.add_task("Training", total=1.0)
             yield lambda share: bar.update(task, completed=share)
     else:
         yield lambda share: None
+
+
+def _percentages() -> Callable[[float], None]:
+    shown = ""
+
+    def report(share: float) -> None:
+        nonlocal shown
+        if shown != (line := f"\rTraining {share:.0%}"):
+            print(shown := line, end="", file=sys.stderr, flush=True)
+
+    return report
 
 
 @contextlib.contextmanager

@@ -113,4 +113,5 @@ class Rollouts:
         for index in np.random.permutation(len(batches)):
             rollout, samples = batches[index]
             fields: list[Any] = [torch.from_numpy(field.take(samples, -1)) for field in rollout]
-            yield MaskableRolloutBufferSamples(*[*fields, None])
+            fields.append(None)  # No masks: the inputs show who is pending.
+            yield MaskableRolloutBufferSamples(*fields)

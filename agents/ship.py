@@ -1,0 +1,21 @@
+"""Copy seed 0 of each scenario, and the generalist, from ./runs into the package.
+
+python agents/train_and_compare.py SCENARIO... --seeds 1
+python agents/generalist.py train
+python agents/ship.py
+"""
+
+import shutil
+from pathlib import Path
+
+from aoi_gym.agents._run_folder import PLOT, RECORD, WEIGHTS
+from aoi_gym.agents._shipped import SHIPPED, SHIPPED_FOLDER
+
+for name in SHIPPED:
+    run = Path("runs", name if name == "generalist" else f"{name}-ppo/seed-0")
+    if not (run / PLOT).exists():
+        print(f"{name}: left as it is, since {run} holds no finished run")
+        continue
+    (SHIPPED_FOLDER / name).mkdir(parents=True, exist_ok=True)
+    for file in (RECORD, WEIGHTS):
+        shutil.copyfile(run / file, SHIPPED_FOLDER / name / file)
