@@ -69,7 +69,10 @@ def main() -> int:
             print(f"Left out {name}: {error}", file=sys.stderr)
     tables = scores_table(results), costs_table(results)
     script = Path(__file__)
-    write_atomically(script.with_suffix(".json"), json_text({"format": FORMAT, "results": results}))
+    # The reason why a scenario was not run may name a file of this checkout.
+    stored = json_text({"format": FORMAT, "results": results})
+    stored = stored.replace(f"{script.resolve().parents[1].as_posix()}/", "")
+    write_atomically(script.with_suffix(".json"), stored)
     write_atomically(script.with_suffix(".md"), "\n".join(table.to_markdown() for table in tables))
     print(*(table.to_text(140) for table in tables), sep="\n\n")
     return int(len(results) < len(POLICIES))
