@@ -71,10 +71,10 @@ def _episode_cost(chain: Chain, frames: int, least: float) -> tuple[float, float
     steps = chain.dynamics.clients.network.steps_per_frame
     states, mass = chain.start
     total = lost = 0.0
-    checkpoint = (0, total, states, mass)
+    checkpoint = (0, total, (states, mass))
     frame = played = visits = 0
     while frame < frames:
-        began = (frame, total, states, mass)
+        began = (frame, total, (states, mass))
         for _ in range(steps):
             is_open = chain.ways[states] == 0
             # Known states stay on far longer, so that the set of states comes to rest.
@@ -85,20 +85,20 @@ def _episode_cost(chain: Chain, frames: int, least: float) -> tuple[float, float
             chain.expand(states[kept & is_open])
             states, mass, lost = states[kept], mass[kept], lost + dropped
             mass /= mass.sum()
-            total += mass @ chain.costs[states]
+            total += float(mass @ chain.costs[states])
             states, mass = chain.advance(states, mass)
         frame, played = frame + 1, played + 1
         if visits > _MAX_VISITS:
             raise TooLargeError(f"the policy's ages have not settled after {frame:,} frames")
         # Once the distribution repeats, so do the costs. A checkpoint finds a cycle of any length.
-        for then, total_then, *before in (began, checkpoint) if frame == played else ():
+        for then, total_then, before in (began, checkpoint) if frame == played else ():
             cycles = (frames - frame) // (frame - then)
             if cycles and _distance(chain, states, mass, *before) <= max(1e-6 / cycles, 1e-12):
                 total += cycles * (total - total_then)
                 frame += cycles * (frame - then)
                 break
         if frame >= 2 * checkpoint[0]:
-            checkpoint = (frame, total, states, mass)
+            checkpoint = (frame, total, (states, mass))
     return float(total) / (frames * steps), lost / played
 
 
@@ -107,4 +107,4 @@ def _distance(chain: Chain, states: Ints, mass: Floats, others: Ints, other_mass
     if not np.array_equal(states, others):
         return np.inf
     costs = chain.costs[states]
-    return float(np.abs(mass - other_mass) @ (1 + costs / max(mass @ costs, 1e-300)))
+    return float(np.abs(mass - other_mass) @ (1 + costs / max(float(mass @ costs), 1e-300)))

@@ -23,7 +23,7 @@ def scout(dynamics: Dynamics, frames: int) -> Rows:
         _, first, inverse, counts = np.unique(
             rows.view(f"V{clients.count * 4}").ravel(), True, True, True
         )
-        meetings += 0.3 * (counts @ (counts - 1) / _WALKERS**2 - meetings)
+        meetings += 0.3 * (int(counts @ (counts - 1)) / _WALKERS**2 - meetings)
         # There are 1/meetings typical states. Rare ones multiply that, more so with more clients.
         if 6 * 3 ** min(clients.count, 8) > MAX_STATES * meetings:
             raise TooLargeError(f"the policy would reach more than {MAX_STATES:,} states")

@@ -17,13 +17,15 @@ from aoi_gym._solvers.scope import TooLargeError
 from aoi_gym._solvers.scouting import StarvationWatch
 
 _MAX_VISITS = 5e9
+_STRIDE, _SNAPSHOTS = 25, 8
 
 
 def stationary_cost(chain: Chain, watch: StarvationWatch, least: float) -> tuple[float, float]:
     """The long-run J, and the probability lost in a sweep by dropping states rarer than `least`."""
     waiting = np.zeros(len(chain))
     waiting[chain.start[0]] = chain.start[1]
-    work = 0
+    work, sweeps = 0, 0
+    snapshots: list[Floats] = []
     while work < _MAX_VISITS:
         mass, visits = waiting.copy(), np.zeros(len(chain))
         _sweep(chain.first, chain.ways, chain.targets, chain.chances, mass, visits)
@@ -36,8 +38,25 @@ def stationary_cost(chain: Chain, watch: StarvationWatch, least: float) -> tuple
         if len(visits) == len(mass) and np.abs(mass - waiting).sum() <= max(2 * lost, 1e-11):
             return _mean_cost(chain, waiting, visits), lost
         # Holding some back stops a periodic chain from going round for ever.
-        waiting = 0.8 * mass + 0.2 * waiting
+        waiting, sweeps = 0.8 * mass + 0.2 * waiting, sweeps + 1
+        if sweeps % _STRIDE == 0:
+            snapshots.append(waiting)
+        if len(snapshots) == _SNAPSHOTS:
+            waiting, snapshots = _extrapolated(snapshots), []
     raise TooLargeError("the policy's chain forgets its start too slowly")
+
+
+def _extrapolated(snapshots: list[Floats]) -> Floats:
+    """Where a slow drift is heading: the mix of the snapshots that changes least.
+
+    A policy that takes turns may change the order of its turns only once in a million rounds.
+    """
+    size = len(snapshots[-1])
+    history = np.stack([grown(snapshot, size)[:size] for snapshot in snapshots[1:]], axis=1)
+    changes = np.diff(history, axis=1)
+    mix = np.linalg.lstsq(np.diff(changes, axis=1), changes[:, -1], rcond=None)[0]
+    limit = np.maximum(history[:, -1] - changes[:, 1:] @ mix, 0)
+    return limit / limit.sum()
 
 
 def _explore(chain: Chain, watch: StarvationWatch, mass: Floats, least: float) -> Floats:

@@ -66,6 +66,32 @@ def test_the_long_run_under_a_bursty_channel_is_the_limit_of_long_episodes():
     assert theory.expected_cost("whittle", network) == pytest.approx(limit, rel=1e-4)
 
 
+@pytest.mark.parametrize("cost", ["linear", "quadratic"])
+def test_the_earlier_stop_for_large_chains_keeps_the_accuracy(monkeypatch, cost):
+    network = Network([0.4, 0.6, 0.5], cost=cost)
+    monkeypatch.setattr("aoi_gym._solvers.policy_cost._SMALL", 60_000)
+    right = theory.expected_cost("whittle", network)
+    for name in ("_LARGE", "_SMALL"):
+        monkeypatch.setattr(f"aoi_gym._solvers.policy_cost.{name}", 0)
+    early = theory.expected_cost("whittle", network)
+    assert early != right
+    assert early == pytest.approx(right, rel=5e-5)
+
+
+def test_a_chain_that_seldom_changes_its_cycle_is_weighted_by_its_stationary_law():
+    """Client 0's rare failures switch clients 1 and 2 between a fast and a slow cycle."""
+    moves = {(2, 1): (1, 3), (1, 2): (2, 2), (3, 2): (1, 1)}  # After a success, and a failure.
+    moves |= {(1, 3): (3, 3), (2, 4): (2, 2), (3, 1): (3, 1), (4, 2): (1, 1)}
+
+    def policy(seen):
+        return moves[seen[4], seen[8]][int(seen[1])] if seen[-2] else 0
+
+    # Each cycle is left once in a million rounds, and a slow round is twice as long.
+    network = Network([1 - 1e-6, 1, 1], slots_per_frame=2, initial_ages=[1, 2, 1])
+    right = (1 + 2 * 1.5 / 3 + 2 * 2.5 * 2 / 3) / 3
+    assert theory.expected_cost(policy, network) == pytest.approx(right, rel=1e-5)
+
+
 def test_a_function_an_index_and_a_name_give_the_same_cost():
     cost = theory.expected_cost("greedy", PAIR)
     assert theory.expected_cost(lambda seen: int(seen[4] > seen[0]), PAIR) == pytest.approx(cost)

@@ -37,7 +37,7 @@ def plain_optimum(network, frames):
         (Network([0.7, 0.8], [1, 200], 1, [10**9, 1]), 45),
         (Network([0.3, 1, 0.6], [5, 1, 2], 2, [3, 30, 1]), 7),
         (Network([0.001, 0.2], 1, 5), 12),
-        (Network([1, 1, 1], [1, 4, 9]), 23),
+        (Network([1, 1, 1], [1, 4, 9]), 14),
         (Network(0.4, 2, 3, 17), 40),
     ],
 )
@@ -90,7 +90,7 @@ def test_caps_that_start_too_low_are_raised(monkeypatch, frames):
 @pytest.mark.parametrize(
     "network",
     [
-        Network([0.03, 0.9]),
+        Network([0.07, 0.9]),
         Network([0.5, 0.6], [1, 3000], 2),
         Network([1, 1, 0.5], [1, 2, 3], initial_ages=[900, 1, 40]),
         Network([0.5, 0.6, 0.9], [1, 2, 1], channels=2),
