@@ -5,6 +5,7 @@ saves your agent. Read this file, and copy from it for experiments of your own.
 """
 
 import argparse
+import contextlib
 import importlib
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from kit import agent, networks, tasks_b, tasks_c
 from kit.keys import read_class_key, stream
+from kit.marking import Wrong
 from numpy.typing import NDArray
 
 from aoi_gym import Network, compare, evaluate, theory, unpack
@@ -71,10 +73,22 @@ def train_agent(network: Network, steps: int, seed: int, shaped: bool) -> None:
     print(f"{network}\nTraining for {steps:,} steps...", flush=True)
     trained = train(network, yours.shaped_reward if shaped else None, steps, seed, **yours.SETTINGS)
     if shaped:
-        (HERE / agent.FILE).write_bytes(trained.to_bytes())
-        print(f"Saved {agent.FILE}")
+        save_if_better(trained, HERE / agent.FILE)
     policies = {"yours": trained} | {name: name for name in ("randomized", "max-weight", "whittle")}
     print(compare(policies, network, frames=tasks_c.FRAMES, runs=tasks_c.RUNS))
+
+
+def save_if_better(trained: agent.Agent, path: Path) -> None:
+    """A short experiment must not replace the agent that you mean to hand in."""
+    network = trained.network
+    with contextlib.suppress(FileNotFoundError, Wrong):
+        saved = agent.Agent.from_bytes(path.read_bytes(), network)
+        old, new = (evaluate(one, network, frames=tasks_c.FRAMES).mean for one in (saved, trained))
+        if old < new:
+            print(f"Kept the earlier {path.name}, which costs less")
+            return
+    path.write_bytes(trained.to_bytes())
+    print(f"Saved {path.name}")
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+import run
 from kit import agent, networks, worker
 from kit.assignments import FILES, tasks_of
 from kit.marking import Work, mark
@@ -154,3 +155,17 @@ def test_bad_weights_lose_only_the_agents_points(tmp_path, solutions, content, m
     feedback = lost(tmp_path, "c", files)
     assert list(feedback) == ["beats_randomized", "nears_whittle"]
     assert all(message in text for text in feedback.values())
+
+
+def test_a_run_replaces_the_saved_agent_only_with_a_better_one(tmp_path):
+    network, path = networks.bursty(KEY, "s1"), tmp_path / agent.FILE
+
+    def serving(sign):
+        """Serves the oldest client, or with -1 the youngest, which starves the others."""
+        weights = [np.eye(64, 12) / 10, np.eye(64), sign * np.eye(6, 64)]
+        return agent.Agent([(w, np.zeros(len(w))) for w in weights], network)
+
+    path.write_bytes(b"damaged")
+    for trained, kept in [(-1, -1), (1, 1), (-1, 1)]:
+        run.save_if_better(serving(trained), path)
+        assert path.read_bytes() == serving(kept).to_bytes()
