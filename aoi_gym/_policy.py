@@ -58,7 +58,7 @@ class Actor:
         self.batched = hasattr(policy, "predict")
         if isinstance(policy, type):
             raise ValueError(
-                f"{policy.__name__} is a class; pass an instance, such as {policy.__name__}(network)"
+                f"{policy.__name__} is a class; pass an instance, as in {policy.__name__}(network)"
             )
         if not self.batched and not callable(policy):
             raise ValueError(
@@ -92,26 +92,6 @@ class Actor:
         actions, self.state = answer
         self._starting = False
         return np.asarray(actions)
-
-
-def checked_actions(actions: Any, count: int, clients: int) -> NDArray[np.int64]:
-    """`actions` as `count` whole numbers, each a client or `clients` for idling."""
-    values = np.asarray(actions)
-    if values.size != count:
-        raise ValueError(f"expected {count} action(s), one for each observation, not {values.size}")
-    values = values.reshape(count)
-    if values.dtype.kind not in "iu":
-        raise ValueError(action_message(values[0], clients))
-    if values.min() < 0 or values.max() > clients:
-        raise ValueError(action_message(values[(values < 0) | (values > clients)][0], clients))
-    return np.ascontiguousarray(values, dtype=np.int64)
-
-
-def action_message(action: Any, clients: int) -> str:
-    return (
-        f"action {checks.shown(action)} is outside the action space: give an integer from 0 to "
-        f"{clients - 1} for a client, or {clients} to idle"
-    )
 
 
 def check_fit(policy: Any, network: AnyNetwork) -> None:

@@ -46,7 +46,7 @@ def play_in_environments(policy: Any, episodes: Episodes) -> None:
         policy = policy.policy
     runs, size = len(episodes.seeds), 1
     if Actor(policy).batched:
-        size = max(1, min(_BATCH_ENVIRONMENTS, _BATCH_CELLS // episodes.network.clients))
+        size = max(1, min(_BATCH_ENVIRONMENTS, _BATCH_CELLS // (8 * episodes.network.clients)))
     for first in range(0, runs, size):
         seeds = episodes.seeds[first : first + size]
         actor, counts = _actor(policy, seeds), episodes.tally.new_counts()
@@ -68,7 +68,8 @@ def _play_together(actor: Actor, players: list["_Player"], episodes: Episodes, f
     while any(player.playing for player in players):
         observations: Any = [player.observation for player in players]
         if actor.batched:
-            observations = concatenate(space, observations, create_empty_array(space, len(players)))
+            batch: Any = create_empty_array(space, len(players))
+            observations = concatenate(space, observations, batch)
         masks: Any = players
         if actor.masked:
             masks = np.array([player.env.get_wrapper_attr("action_masks")() for player in players])

@@ -41,7 +41,8 @@ class Evaluation:
         delivery_rate: Each client's deliveries in a frame.
         slot_share: The share of steps in which each client was sent to.
         wasted_share: The share of steps spent on a client that was not pending.
-        age_quantiles: On request, the ages `[level, client]`; rounded down by under 0.2% above 1,023.
+        age_quantiles: On request, the ages `[level, client]`. Those above 1,023 are rounded down
+            by less than 0.2%.
     """
 
     mean: float

@@ -33,9 +33,11 @@ class Blueprint:
             s.TRACED: trace is not None,
         }
         self.clients = network.clients
+        shown = [COLUMNS.index(name) for name in columns(network)]
         self.block_fields: dict[str, Any] = {
             "options": sum(flag for flag, used in flags.items() if used),
-            "columns": sum(1 << COLUMNS.index(name) for name in columns(network)),
+            "width": len(shown),
+            "columns": shown + [0] * (len(COLUMNS) - len(shown)),
             "slots": network.slots_per_frame,
             "steps": network.steps_per_frame,
             "power": cost.power or 1.0,

@@ -5,14 +5,14 @@ from numpy.typing import NDArray
 
 from aoi_gym._sim import luck
 from aoi_gym._sim import state as s
-from aoi_gym._sim.compiled import routine
+from aoi_gym._sim.compiled import Whole, routine
 from aoi_gym._sim.state import Block, Client, Clients, Lanes
 
 Trace = NDArray[np.float64]
 
 
 @routine
-def note_feedback(block: Block, client: Client, r: np.uint64, arrived: int) -> None:
+def note_feedback(block: Block, client: Client, r: int, arrived: Whole) -> None:
     """Update what the station knows of a channel from one outcome."""
     client.belief[r] = arrived
     client.failures[r] = (client.failures[r] + 1) * (1 - arrived)
@@ -29,17 +29,22 @@ def move_channels(block: Block, clients: Clients, trace: Trace, lanes: Lanes) ->
     if options & s.TRACED:
         for r in range(*lanes):
             block.trace_row[r] = (block.trace_row[r] + 1) * (block.trace_row[r] + 1 < len(trace))
+    slot = block.slot[lanes[0]]
     for c in range(len(clients)):
         client, rho = clients[c], clients[c].correlation
+        if options & s.TRACED:
+            for r in range(*lanes):
+                client.chance[r] = trace[np.uint64(block.trace_row[r]), c]
         for r in range(*lanes):
-            now, p = block.frame[r] * slots + block.slot[r], client.success[r]
-            if options & s.TRACED:
-                chance = trace[np.uint64(block.trace_row[r]), c]
-            else:  # The first slot draws from the stationary law.
-                chance = p + (rho if now else 0.0) * (client.channel_on[r] - p)
-            client.channel_on[r] = luck.uniform(client.channel_key[r], now) < chance
-            if options & s.SEES_STATE:
+            client.drawn[r] = luck.uniform(client.channel_key[r], block.frame[r] * slots + slot)
+        for r in range(*lanes):
+            client.channel_on[r] = client.drawn[r] < client.chance[r]
+        for r in range(*lanes):
+            client.chance[r] = client.success[r] + rho * (client.channel_on[r] - client.success[r])
+        if options & s.SEES_STATE:
+            for r in range(*lanes):
                 client.seen[s.SUCCESS, r] = client.channel_on[r]
-            elif options & (s.BURSTY | s.BLIND) == s.BURSTY:
-                client.belief[r] = p + rho * (client.belief[r] - p)
+        elif options & (s.BURSTY | s.BLIND) == s.BURSTY:
+            for r in range(*lanes):
+                client.belief[r] = client.success[r] + rho * (client.belief[r] - client.success[r])
                 client.seen[s.SUCCESS, r] = client.belief[r]

@@ -5,12 +5,15 @@ import hashlib
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
+# Numba compiles a function again for each literal that it is passed, but once for `np.int64(0)`.
+Whole: TypeAlias = int | np.int64
 
 _CALLED_BY_KERNELS = {
     "error_model": "numpy",

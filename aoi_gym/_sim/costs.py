@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._sim import state as s
-from aoi_gym._sim.compiled import inlined, routine
+from aoi_gym._sim.compiled import Whole, inlined, routine
 from aoi_gym._sim.state import Block, Client
 
 Table = NDArray[np.float64]
 
 
 @inlined
-def cost(block: Block, client: Client, table: Table, age: int) -> float:
+def cost(block: Block, client: Client, table: Table, age: Whole) -> float:
     """f(age)."""
     if not block.options & s.NONLINEAR:
         return float(age)

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._model.observation import COLUMNS
 from aoi_gym._sim import indices, luck, shares
 from aoi_gym._sim import state as s
 from aoi_gym._sim.compiled import bare_kernel, inlined, routine
@@ -11,8 +10,6 @@ from aoi_gym._sim.costs import Table
 from aoi_gym._sim.custom import call_index
 from aoi_gym._sim.state import Block, Clients, State
 from aoi_gym._sim.vectors import choose
-
-_ROWS = len(COLUMNS)
 
 
 @bare_kernel
@@ -35,10 +32,9 @@ def decide(
         for r in range(block.runs):
             at = 0
             for client in clients:
-                for row in range(_ROWS):
-                    if block.columns >> row & 1:
-                        client.seen[row, r] = observations[first + r, at]
-                        at += 1
+                for column in range(block.width):
+                    client.seen[block.columns[column], r] = observations[first + r, at]
+                    at += 1
             block.slot[r], block.seed[r] = observations[first + r, at], seeds[first + r]
         prepare(block, clients)
         if block.policy >= indices.RANDOMIZED:

@@ -80,21 +80,24 @@ def _adapted_index(block: Block, client: Client, table: Table, r: int) -> float:
     if options & s.ARRIVALS:
         age = np.float64(client.seen[s.NEXT_AGE, r]) - 1
         packet_age = np.float64(client.seen[s.PACKET_AGE, r])
-    age = max(age, 1.0)
+    age = max(age, np.float64(1))
     p = believed_success(block, client, r)
     odds = 1.0  # The chance that a transmission arrives now, over p.
-    if options & s.SEES_STATE or options & (s.BURSTY | s.BLIND) == s.BURSTY:
+    believes = options & (s.BURSTY | s.BLIND | s.SEES_STATE) == s.BURSTY
+    if believes or options & s.SEES_STATE:
         odds = client.seen[s.SUCCESS, r] / p
     elif options & (s.TRACED | s.BURSTY):
         odds = 1 / (1 + p * client.seen[s.FAILURES, r])
     index = worth = 0.0
     if block.policy == WHITTLE or price:
         wait = (client.offset[r] + 1) / 2
-        index = worth = gain * _charge(block, client, table, age, packet_age, wait, odds)
+        # A channel that is on now tends to stay on, so its odds count for more than one slot.
+        favour = odds * math.sqrt(math.sqrt(odds)) if believes and not price else odds
+        index = worth = gain * _charge(block, client, table, age, packet_age, wait, favour)
     if block.policy == MAX_WEIGHT and options & _BEYOND_DRIFT:
         # What Randomized would pay from the next frame on, less what it would after a delivery.
         rate = p * client.share[r] * block.steps * (client.rate if options & s.NO_BUFFER else 1.0)
-        saved = age - packet_age
+        saved = float(age - packet_age)
         if options & s.NONLINEAR:
             rate = frame_success(min(rate / block.slots, p), block.slots)
             saved = cost_after_wait(block, client, table, age, rate)

@@ -5,7 +5,7 @@ Nothing depends on the order of draws, so every policy and every code path meets
 
 import numpy as np
 
-from aoi_gym._sim.compiled import inlined
+from aoi_gym._sim.compiled import Whole, inlined
 
 CHANNEL, ARRIVAL, SUCCESS_DRAW, WEIGHT_DRAW, TRACE_START, POLICY, NEXT_EPISODE = map(
     np.uint64, range(1, 8)
@@ -24,7 +24,7 @@ def bits(key: np.uint64, count: np.uint64) -> np.uint64:
 
 
 @inlined
-def stream_key(seed: np.uint64, stream: np.uint64, client: int) -> np.uint64:
+def stream_key(seed: np.uint64, stream: np.uint64, client: Whole) -> np.uint64:
     """The key of one client's sequence in one stream."""
     return bits(bits(bits(seed, np.uint64(1)), stream), np.uint64(client))
 
@@ -39,7 +39,7 @@ def mantissa(key: np.uint64, count: int) -> np.uint64:
 def uniform(key: np.uint64, count: int) -> float:
     """The same draw, over 2^52: in [0, 1)."""
     # Filling in a float's bits has a vector instruction; converting 64-bit integers often has none.
-    return np.uint64(mantissa(key, count) | _ONE).view(np.float64) - 1.0  # type: ignore[return-value]
+    return np.uint64(mantissa(key, count) | _ONE).view(np.float64) - 1.0
 
 
 @inlined

@@ -11,10 +11,13 @@ from aoi_gym._sim.state import Block, Client, Lanes
 @routine
 def admit_packets(block: Block, client: Client, lanes: Lanes) -> None:
     """At a frame's start, age the waiting packets and add the new one."""
+    rate = client.rate
     keeps = 0 if block.options & s.NO_BUFFER else 1
     queues = 1 if block.options & s.FIFO else 0
     for r in range(*lanes):
-        new = _arrives(client, r, block.frame[r])
+        client.drawn[r] = luck.uniform(client.arrival_key[r], block.frame[r])
+    for r in range(*lanes):
+        new = int(client.drawn[r] < rate)
         kept = client.queue[r] * (keeps & (queues | (1 - new)))
         client.packet_age[r] = client.packet_age[r] + 1 if kept else 0
         client.queue[r] = kept + new
@@ -22,7 +25,7 @@ def admit_packets(block: Block, client: Client, lanes: Lanes) -> None:
 
 
 @routine
-def remove_packet(block: Block, client: Client, r: np.uint64) -> None:
+def remove_packet(block: Block, client: Client, r: int) -> None:
     """Take a delivered packet out of its buffer."""
     client.delivered_ages[r] += client.packet_age[r]
     client.queue[r] -= 1
@@ -30,20 +33,15 @@ def remove_packet(block: Block, client: Client, r: np.uint64) -> None:
     if client.queue[r]:
         # Arrivals can be drawn again, so a queue needs no memory: look for the next one.
         age = client.packet_age[r] - 1
-        while not _arrives(client, r, block.frame[r] - age):
+        while luck.uniform(client.arrival_key[r], block.frame[r] - age) >= client.rate:
             age -= 1
     client.packet_age[r] = age
     _show(client, r)
 
 
 @inlined
-def _arrives(client: Client, r: np.uint64, frame: int) -> int:
-    return int(luck.uniform(client.arrival_key[r], frame) < client.rate)
-
-
-@inlined
-def _show(client: Client, r: np.uint64) -> None:
-    client.seen[s.PENDING, r] = client.queue[r] > 0
+def _show(client: Client, r: int) -> None:
+    client.seen[s.PENDING, r] = np.int32(min(client.queue[r], 1))
     client.seen[s.QUEUE_LENGTH, r] = client.queue[r]
     client.seen[s.PACKET_AGE, r] = client.packet_age[r]
     client.seen[s.NEXT_AGE, r] = client.next_age[r]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from aoi_gym._sim import state as s
-from aoi_gym._sim.compiled import routine
+from aoi_gym._sim.compiled import Whole, routine
 from aoi_gym._sim.costs import Table, cost, cost_after_wait, frame_success
 from aoi_gym._sim.state import Block, Clients
 
@@ -13,7 +13,7 @@ _POINTS = 8
 
 
 @routine
-def reward_scale(block: Block, clients: Clients, table: Table, r: np.uint64) -> float:
+def reward_scale(block: Block, clients: Clients, table: Table, r: int) -> float:
     """Ten times the bound (7), or under options ten times a like estimate of a good policy's J."""
     options, count, power = block.options, len(clients), block.power
     demand = load = weights = total = 0.0
@@ -48,7 +48,7 @@ def reward_scale(block: Block, clients: Clients, table: Table, r: np.uint64) -> 
 
 @routine
 def outlook(
-    block: Block, clients: Clients, table: Table, r: np.uint64, action: int, ahead: int
+    block: Block, clients: Clients, table: Table, r: int, action: int, ahead: Whole
 ) -> float:
     """E Σ α f(h' + ahead) once `action` is sent; h' is the age that the next frame would have.
 

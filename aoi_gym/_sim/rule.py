@@ -8,7 +8,7 @@ import numpy as np
 from aoi_gym._sim import channels, luck, packets
 from aoi_gym._sim import state as s
 from aoi_gym._sim.channels import Trace
-from aoi_gym._sim.compiled import inlined, routine
+from aoi_gym._sim.compiled import Whole, inlined, routine
 from aoi_gym._sim.costs import Table, cost
 from aoi_gym._sim.state import Block, Client, Clients, Lanes
 
@@ -33,7 +33,7 @@ def begin_episode(block: Block, clients: Clients, table: Table, trace: Trace, la
 
 
 @routine
-def _begin_client(block: Block, client: Client, c: int, r: np.uint64) -> None:
+def _begin_client(block: Block, client: Client, c: int, r: int) -> None:
     client.age_total[r] = client.attempts[r] = client.deliveries[r] = 0
     client.next_age[r] = client.initial_age
     client.channel_key[r] = luck.stream_key(block.seed[r], luck.CHANNEL, c)
@@ -44,7 +44,7 @@ def _begin_client(block: Block, client: Client, c: int, r: np.uint64) -> None:
         client.arrival_key[r] = luck.stream_key(block.seed[r], luck.ARRIVAL, c)
         client.queue[r] = client.in_flight[r] = client.delivered_ages[r] = client.failures[r] = 0
         client.cost[r] = client.cost_total[r] = client.cost_rounding[r] = 0.0
-        client.belief[r] = client.success[r]
+        client.belief[r] = client.chance[r] = client.success[r]
         client.seen[s.MEAN_SUCCESS, r] = client.seen[s.SUCCESS, r]
         client.seen[s.ARRIVAL_RATE, r] = client.rate
         client.seen[s.FAILURES, r] = client.seen[s.ATTEMPTS, r] = 0.0
@@ -71,7 +71,7 @@ def step(block: Block, clients: Clients, table: Table, trace: Trace, lanes: Lane
 
 
 @inlined
-def _send(options: int, block: Block, clients: Clients, lanes: Lanes) -> None:
+def _send(options: Whole, block: Block, clients: Clients, lanes: Lanes) -> None:
     for r in range(*lanes):
         action = np.uint64(block.action[r])
         if action == np.uint64(len(clients)):
@@ -99,7 +99,7 @@ def _land(block: Block, clients: Clients, lanes: Lanes) -> None:
 
 
 @inlined
-def _resolve(options: int, block: Block, client: Client, r: np.uint64) -> None:
+def _resolve(options: Whole, block: Block, client: Client, r: int) -> None:
     """Apply the outcome of the transmission that `attempts` has just counted."""
     if options & s.KEYED_BY_SLOT:
         arrived = np.int64(client.channel_on[r])
@@ -163,9 +163,10 @@ def sum_costs(block: Block, clients: Clients, lanes: Lanes) -> None:
         client = clients[c]
         for r in range(*lanes):
             age = np.int32(client.next_age[r] - 1)
-            now = client.cost[r] if nonlinear else np.float64(age)
-            total = client.cost_total[r] if nonlinear else np.float64(client.age_total[r] - age)
-            block.frame_cost[r] += client.weight[r] * now
+            block.frame_cost[r] += client.weight[r] * (client.cost[r] if nonlinear else age)
+        for r in range(*lanes):
+            ages = client.age_total[r] - (client.next_age[r] - 1)
+            total = client.cost_total[r] if nonlinear else np.float64(ages)
             block.total_cost[r] += client.weight[r] * total
 
 
@@ -174,5 +175,6 @@ def sum_prices(block: Block, clients: Clients, lanes: Lanes) -> None:
     """Fill `total_price`, the cost of all transmissions so far."""
     for r in range(*lanes):
         block.total_price[r] = 0.0
-        for client in clients:
+    for client in clients:
+        for r in range(*lanes):
             block.total_price[r] += client.price * client.attempts[r]

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._model import checks
+from aoi_gym._model.actions import checked_actions
 from aoi_gym._model.network import AnyNetwork
 from aoi_gym._model.observation import observation_size
-from aoi_gym._policy import checked_actions
 from aoi_gym._sim import stepping
 from aoi_gym._sim.blueprint import Blueprint
 from aoi_gym._sim.draws import drawn_network, next_seeds, seed_runs

@@ -2,7 +2,8 @@
 
 Runs come in blocks, and each field holds one value for each lane of its block. The number of
 lanes is part of the type. So every offset is a constant, and a loop over lanes compiles to a
-few vector instructions with no test for overlap.
+few vector instructions with no test for overlap. That holds within one record: a loop that
+touches many fields of both a block and a client is left scalar, so such loops are split.
 """
 
 import functools
@@ -81,6 +82,8 @@ def client_type(lanes: int) -> np.dtype[Any]:
         in_flight="i4",
         delivered_ages="i8",  # The sum of the delivered packets' ages.
         failures="i8",
+        drawn="f8",  # Room for this slot's draws.
+        chance="f8",  # That the channel is on in the slot to come.
         belief="f8",
         cost="f8",
         cost_total="f8",
@@ -113,13 +116,15 @@ def block_type(lanes: int) -> np.dtype[Any]:
         command="i8",
         reward="f8",
         reward_scale="f8",
+        mean_cost="f8",
         frame_cost="f8",  # These three are sums over clients.
         total_cost="f8",  # Of the finished frames.
         total_price="f8",
         # The same in every lane.
         runs=("i8", ()),  # The lanes in use.
         options=("i8", ()),
-        columns=("i8", ()),  # One bit for each row of `seen` that the observation shows.
+        width=("i8", ()),  # The observation's columns, and the row of `seen` that each shows.
+        columns=("u8", (len(COLUMNS),)),
         slots=("i8", ()),  # T
         steps=("i8", ()),  # Steps in a frame: T, or the number of channels.
         power=("f8", ()),

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._model.observation import COLUMNS
 from aoi_gym._sim import rule
 from aoi_gym._sim import state as s
 from aoi_gym._sim.channels import Trace
@@ -11,11 +10,10 @@ from aoi_gym._sim.compiled import bare_kernel, inlined, routine
 from aoi_gym._sim.costs import Table
 from aoi_gym._sim.rewards import outlook, reward_scale
 from aoi_gym._sim.state import Block, Clients, Lanes, State
-from aoi_gym._sim.vectors import transpose_four
+from aoi_gym._sim.vectors import scatter_pending, transpose_four
 
 STEP, HOLD, RESET = range(3)  # A lane's `command`.
 AGE_REWARD, SCALED, SHAPED = range(3)  # A block's `reward_kind`.
-_ROWS = len(COLUMNS)
 
 
 @bare_kernel
@@ -42,7 +40,7 @@ def advance(
         block, clients = state.blocks[b], state.clients[b]
         count, start = np.uint64(block.runs), np.uint64(0)
         for r in range(count):
-            block.action[r], block.reward[r] = actions[first + r], 0.0
+            block.action[r] = actions[first + r]
         while start < count:
             lanes = (start, _stretch(block, start, count))
             _obey(block, clients, state.table, state.trace, lanes)
@@ -52,10 +50,12 @@ def advance(
                 # Before the first step, J so far is the cost of the starting ages.
                 total = block.total_cost[r] + block.total_price[r]
                 total += (part if frames else 1.0) * block.frame_cost[r]
-                numbers[1, first + r] = total / ((frames if frames else 1.0) * len(clients))
+                block.mean_cost[r] = total / ((frames if frames else 1.0) * len(clients))
             start = lanes[1]
         for r in range(count):
             numbers[0, first + r] = block.reward[r]
+        for r in range(count):
+            numbers[1, first + r] = block.mean_cost[r]
         for r in range(count):
             wasted[first + r] = block.wasted[r]
         _observe(block, clients, observations, masks, first)
@@ -78,12 +78,15 @@ def _stretch(block: Block, start: np.uint64, count: np.uint64) -> np.uint64:
 @inlined
 def _obey(block: Block, clients: Clients, table: Table, trace: Trace, lanes: Lanes) -> None:
     command = block.command[lanes[0]]
+    for r in range(*lanes):
+        block.reward[r] = -block.frame_cost[r] if command == STEP else 0.0
     if command == RESET:
         rule.begin_episode(block, clients, table, trace, lanes)
         for r in range(*lanes):
             block.reward_scale[r] = reward_scale(block, clients, table, r)
     elif command == STEP:
-        _charge(block, clients, lanes)
+        if block.options & s.PRICED:
+            _charge(block, clients, lanes)
         if block.reward_kind == SHAPED:
             _credit(block, clients, table, lanes, np.bool_(True))
         rule.step(block, clients, table, trace, lanes)
@@ -98,19 +101,17 @@ def _obey(block: Block, clients: Clients, table: Table, trace: Trace, lanes: Lan
         rule.sum_prices(block, clients, lanes)
 
 
-@inlined
+@routine
 def _charge(block: Block, clients: Clients, lanes: Lanes) -> None:
+    """Take the price of this step's transmission from the reward, once for each step of a frame."""
     for r in range(*lanes):
-        block.reward[r] = -block.frame_cost[r]
-    if block.options & s.PRICED:
-        for r in range(*lanes):
-            client = clients[min(block.action[r], len(clients) - 1)]
-            sent = (block.action[r] < len(clients)) * client.seen[s.PENDING, r]
-            block.reward[r] -= block.steps * client.price * sent
+        client = clients[min(block.action[r], len(clients) - 1)]
+        sent = (block.action[r] < len(clients)) * client.seen[s.PENDING, r]
+        block.reward[r] -= block.steps * client.price * sent
 
 
 @routine
-def _credit(block: Block, clients: Clients, table: Table, lanes: Lanes, before: bool) -> None:
+def _credit(block: Block, clients: Clients, table: Table, lanes: Lanes, before: np.bool_) -> None:
     """Add γ Φ(s') - Φ(s), in two calls: before the step and after it."""
     options, idle, now = block.options, len(clients), np.int64(0)
     # Where `success` is not the real odds, an expectation would bias the credit.
@@ -134,26 +135,26 @@ def _observe(
     masks: NDArray[np.int8],
     first: np.uint64,
 ) -> None:
-    count, at, one = np.uint64(block.runs), np.uint64(0), np.uint64(1)
-    stride = observations.strides[0]
+    count, width, stride = np.uint64(block.runs), block.width, observations.strides[0]
     for c in range(len(clients)):
         seen = clients[c].seen
         if block.runs == len(block.action):
-            place = observations.ctypes.data + first * np.uint64(stride) + np.uint64(4) * at
-            transpose_four(clients[c], np.int64(place), stride)
+            place = np.int64(observations.ctypes.data) + np.int64(first) * stride + 4 * c * width
+            for column in range(0, width, 4):
+                at = min(column, width - 4)  # The last four may overlap those before.
+                shown = block.columns
+                rows = (shown[at], shown[at + 1], shown[at + 2], shown[at + 3])
+                transpose_four(clients[c], rows, place + 4 * at, stride)
+            place = np.int64(masks.ctypes.data) + np.int64(first) * masks.strides[0] + c
+            scatter_pending(clients[c], place, masks.strides[0])
         else:
-            for r in range(count):
-                for row in range(np.uint64(4)):
-                    observations[first + r, at + row] = seen[row, r]
-        for r in range(count):
-            masks[first + r, c] = seen[s.PENDING, r]
-        at += np.uint64(4)
-        for row in range(4, _ROWS if block.columns >> 4 else 4):
-            if block.columns >> row & 1:
+            for column in range(width):
                 for r in range(count):
-                    observations[first + r, at] = seen[row, r]
-                at += one
+                    observations[first + r, c * width + column] = seen[block.columns[column], r]
+            for r in range(count):
+                masks[first + r, c] = seen[s.PENDING, r]
+    end = np.uint64(len(clients) * width)
     for r in range(count):
-        observations[first + r, at] = np.int32(block.slot[r])
-        observations[first + r, at + one] = block.steps
+        observations[first + r, end] = np.int32(block.slot[r])
+        observations[first + r, end + np.uint64(1)] = block.steps
         masks[first + r, np.uint64(len(clients))] = 1

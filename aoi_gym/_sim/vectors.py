@@ -1,7 +1,4 @@
-"""Two loops in LLVM's portable vector form, because numba vectorizes innermost loops only.
-
-Both run over clients with a block's lanes held in registers.
-"""
+"""Loops in LLVM's portable vector form, because numba vectorizes innermost loops only."""
 
 from typing import Any
 
@@ -9,6 +6,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from aoi_gym._sim.state import PENDING
 
 TIE = 1e-6  # Indices within this fraction of the largest are tied.
 _LOWEST = -1.7e308  # Above -inf, so that a client of index -inf is never chosen.
@@ -57,8 +56,10 @@ def choose(typing: Any, block: Any, clients: Any = None) -> Any:
 
 
 @intrinsic
-def transpose_four(typing: Any, client: Any, start: Any = None, stride: Any = None) -> Any:
-    """Store each lane's first four `seen` values side by side, at `start + lane * stride` bytes."""
+def transpose_four(
+    typing: Any, client: Any, rows: Any = None, start: Any = None, stride: Any = None
+) -> Any:
+    """Store each lane's values in four `rows` of `seen` at the address `start + lane * stride`."""
     _, lanes = client.typeof("seen").shape
     group = min(lanes, 8)
     floats, four = ir.VectorType(ir.FloatType(), group), ir.VectorType(ir.FloatType(), 4)
@@ -67,15 +68,37 @@ def transpose_four(typing: Any, client: Any, start: Any = None, stride: Any = No
         def picked(left: Any, right: Any, places: Any) -> Any:
             return builder.shuffle_vector(left, right, ir.VectorType(_INT32, len(places))(places))
 
-        address, zipped = values[1], [r + half * group for r in range(group) for half in (0, 1)]
+        seen = _at(builder, values[0], client.offset("seen"), ir.ArrayType(ir.FloatType(), lanes))
+        lines = [builder.gep(seen, [row]) for row in cgutils.unpack_tuple(builder, values[1])]
+        address, zipped = values[2], [r + half * group for r in range(group) for half in (0, 1)]
         for first in range(0, lanes, group):
-            offsets = [client.offset("seen") + 4 * (row * lanes + first) for row in range(4)]
-            rows = [builder.load(_at(builder, values[0], at, floats), align=4) for at in offsets]
-            upper, lower = picked(rows[0], rows[1], zipped), picked(rows[2], rows[3], zipped)
+            a, b, c, d = (builder.load(_at(builder, x, 4 * first, floats), align=4) for x in lines)
+            upper, lower = picked(a, b, zipped), picked(c, d, zipped)
             for r in range(0, 2 * group, 2):
                 lane = picked(upper, lower, [r, r + 1, r + 2 * group, r + 2 * group + 1])
                 builder.store(lane, builder.inttoptr(address, four.as_pointer()), align=4)
-                address = builder.add(address, values[2])
+                address = builder.add(address, values[3])
+        return context.get_dummy_value()
+
+    return types.none(client, types.UniTuple(types.uint64, 4), types.int64, types.int64), generate
+
+
+@intrinsic
+def scatter_pending(typing: Any, client: Any, start: Any = None, stride: Any = None) -> Any:
+    """Store each lane's `pending` as a byte, at the address `start + lane * stride`."""
+    _, lanes = client.typeof("seen").shape
+    floats, offset = (
+        ir.VectorType(ir.FloatType(), lanes),
+        client.offset("seen") + 4 * lanes * PENDING,
+    )
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flags = builder.load(_at(builder, values[0], offset, floats), align=4)
+        flags, address = builder.fptosi(flags, ir.VectorType(_BYTE, lanes)), values[1]
+        for r in range(lanes):
+            flag = builder.extract_element(flags, _INT32(r))
+            builder.store(flag, builder.inttoptr(address, _BYTE.as_pointer()))
+            address = builder.add(address, values[2])
         return context.get_dummy_value()
 
     return types.none(client, types.int64, types.int64), generate

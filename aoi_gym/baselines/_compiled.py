@@ -22,6 +22,12 @@ class CompiledPolicy:
     def __init__(self, network: NetworkLike) -> None:
         self.network = resolve(network)
         self._blueprint = Blueprint(self.network)
+        self._spare: list[
+            State
+        ] = []  # Room for `predict`. A call takes one, so threads never share.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_spare": []}
 
     def predict(
         self,
@@ -32,14 +38,17 @@ class CompiledPolicy:
     ) -> tuple[Any, Any]:
         """The action for one observation, or the actions for a batch; and `state`, unchanged."""
         values = checked_observation(observation, self.network)
-        rows = np.require(values.reshape(-1, values.shape[-1]), requirements="CW")
+        rows = np.require(values.reshape(-1, values.shape[-1]), requirements=["C", "W"])
         if not np.isfinite(rows).all():
             raise ValueError("the observation holds NaN or an infinity")
         return self._decide(rows)[0].reshape(values.shape[:-1])[()], state
 
     def _decide(self, rows: Rows) -> tuple[NDArray[np.int64], State]:
-        state = self._blueprint.state(1)
-        self._install(state)
+        try:
+            state = self._spare.pop()
+        except IndexError:
+            state = self._blueprint.state(1)
+            self._install(state)
         actions = np.empty(len(rows), dtype=np.int64)
         seeds, count = self._draws(len(rows))
         changes = np.flatnonzero(rows[1:, -1] != rows[:-1, -1]) + 1
@@ -50,6 +59,7 @@ class CompiledPolicy:
             ranks = self._ranks(rows[part])
             if not decide(state, rows[part], ranks, seeds[part], count, actions[part]):
                 self._explain_failure(state)
+        self._spare.append(state)
         return actions, state
 
     def _install(self, state: State) -> None:

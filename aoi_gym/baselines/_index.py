@@ -77,7 +77,7 @@ class IndexPolicy(CompiledPolicy):
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_loops": {}}
+        return super().__getstate__() | {"_loops": {}}
 
     def _loop(self, lanes: int) -> Any:
         if lanes not in self._loops:

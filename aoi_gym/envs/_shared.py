@@ -15,7 +15,7 @@ RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 4
 
 
-def spaces(network: AnyNetwork) -> tuple[gym.spaces.Box, gym.spaces.Discrete[np.int64]]:
+def spaces(network: AnyNetwork) -> tuple[gym.Space[Any], gym.Space[Any]]:
     """The observation and action spaces. Bounds ignore the network's values, so models move."""
     largest = np.finfo(np.float32).max
     observations = gym.spaces.Box(0, float(largest), (observation_size(network),), np.float32)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._model import checks
+from aoi_gym._model.actions import action_message, checked_actions
 from aoi_gym._model.network import Network, NetworkLike, resolve, resolve_frames
-from aoi_gym._policy import action_message, checked_actions
 from aoi_gym._sim.draws import drawn_network
 from aoi_gym._sim.simulator import Simulator
 from aoi_gym.envs._shared import RENDER_FPS, RENDER_MODES, Recorder, fresh_seed, spaces
