@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from aoi_gym._model.actions import checked_actions
 from aoi_gym._model.network import Network, NetworkLike
-from aoi_gym._policy import Actor, Policy, Wrapped, check_fit, checked_actions
+from aoi_gym._policy import Actor, Policy, Wrapped, check_fit
 from aoi_gym._solvers.clients import Clients, Ints
 from aoi_gym._solvers.dynamics import Decide
 from aoi_gym._solvers.independent import randomized_cost
