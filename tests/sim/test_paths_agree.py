@@ -100,7 +100,9 @@ def test_results_do_not_depend_on_threads_or_on_the_number_of_runs(name):
     seeds = list(range(150))
     one, three = (evaluate_on(name, "ladder10", 2000, seeds, threads=n) for n in (1, 3))
     assert one.to_dict() == three.to_dict()
-    np.testing.assert_array_equal(evaluate_on(name, "ladder10", 2000, seeds[:5]).per_run, one.per_run[:5])
+    np.testing.assert_array_equal(
+        evaluate_on(name, "ladder10", 2000, seeds[:5]).per_run, one.per_run[:5]
+    )
 
 
 def test_a_network_of_100_000_clients_takes_the_narrow_layout_to_the_same_result():

@@ -18,13 +18,19 @@ def follow(fields, seed, frames=12):
     env, model = BroadcastEnv(fields, frames, reward="age"), Transcription(fields, seed)
     observation, info = env.reset(seed=seed)
     steps = frames * model.steps
-    for step, action in enumerate(np.random.default_rng(seed).integers(env.action_space.n, size=steps)):
+    for step, action in enumerate(
+        np.random.default_rng(seed).integers(env.action_space.n, size=steps)
+    ):
         np.testing.assert_allclose(observation, model.observation(), rtol=2e-7)
         assert list(info["action_mask"]) == list(env.action_masks()) == model.mask()
         observation, reward, terminated, truncated, info = env.step(action)
         assert reward == pytest.approx(model.step(int(action)), rel=1e-12)
         assert info["mean_cost"] == pytest.approx(-np.mean(model.rewards), rel=1e-12)
-        assert (terminated, truncated, info["wasted_slots"]) == (False, step == steps - 1, model.wasted)
+        assert (terminated, truncated, info["wasted_slots"]) == (
+            False,
+            step == steps - 1,
+            model.wasted,
+        )
     np.testing.assert_allclose(observation, model.observation(), rtol=2e-7)
 
 
@@ -108,7 +114,22 @@ def test_certain_arrivals_give_the_papers_costs(buffer):
 
 
 # What each id gave when it was released. A change here breaks users' published results.
-RELEASED = {}
+RELEASED = {
+    "AoI/Broadcast-v0": "5a6e7a31d174",
+    "AoI/Symmetric-v0": "9a68f2c21b0e",
+    "AoI/TwoClients-v0": "fe5da11ac48c",
+    "AoI/FourClients-v0": "5a6e7a31d174",
+    "AoI/Weighted-v0": "6d22ec1375db",
+    "AoI/Ladder10-v0": "3b5bdc176297",
+    "AoI/Ladder50-v0": "7f78fccb5539",
+    "AoI/Random4-v0": "5c058a72f4e3",
+    "AoI/Grenoble-v0": "842b6ca1a974",
+    "AoI/Arrivals-v0": "454a8e8912f0",
+    "AoI/Bursty-v0": "85d492c222b7",
+    "AoI/Unknown-v0": "cc261a92cd9d",
+    "AoI/Quadratic-v0": "d832b9a03256",
+    "AoI/Deadline-v0": "1b52cfb00bed",
+}
 
 
 def fingerprint(id_):

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+ECOSYSTEM := $(BIN:.venv/%=.venv-ecosystem/%)
+
+.PHONY: demo test lint docs test-ecosystem
+
+demo: .venv/installed
+	$(BIN)/aoi-gym demo
+
+test: lint
+	$(BIN)/pytest -n auto --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
+
+# These libraries need older versions of some of ours, so they get an environment of their own.
+test-ecosystem:
+	$(PYTHON) -m venv .venv-ecosystem
+	$(ECOSYSTEM)/python -m pip install -r examples/ecosystem/requirements.txt -e . pytest hypothesis
+	$(ECOSYSTEM)/python -m pytest -m ecosystem tests/ecosystem
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
+	touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev,dask,tensorboard]"
+	touch $@ .venv/installed
