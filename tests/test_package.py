@@ -14,7 +14,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # A promise: add to these, never remove.
 PUBLIC = {
-    "aoi_gym": "Comparison Evaluation Network RandomNetworks Wrapped compare evaluate theory unpack",
+    "aoi_gym": (
+        "Comparison Evaluation Network RandomNetworks Wrapped compare evaluate theory unpack"
+    ),
     "aoi_gym.agents": "BroadcastVecEnv ClientPolicy load train",
     "aoi_gym.baselines": "Greedy IndexPolicy MaxWeight Optimal Randomized Whittle",
     "aoi_gym.envs": "BroadcastEnv BroadcastVectorEnv DictObservation DiscreteStates",
