@@ -1,0 +1,98 @@
+"""The agents in the package, and what every agent's `predict` promises."""
+
+import numpy as np
+import pytest
+
+from aoi_gym import Network, evaluate, theory
+from aoi_gym._model.observation import unpack
+from aoi_gym._model.scenarios import SCENARIOS
+from aoi_gym.agents import load, train
+from aoi_gym.agents._shipped import SHIPPED, SHIPPED_FOLDER
+from aoi_gym.envs import BroadcastVectorEnv
+
+
+def observations(network, copies=64):
+    """Observations and masks after a few random steps."""
+    env = BroadcastVectorEnv(copies, network)
+    env.reset(seed=0)
+    for actions in np.random.default_rng(0).integers(env.single_action_space.n, size=(9, copies)):
+        seen = env.step(actions)[0]
+    return seen, env.action_masks()
+
+
+def assert_no_worse_than_whittle(agent, network, slack, **size):
+    own, whittle = (evaluate(p, network, seed=1, **size) for p in (agent, "whittle"))
+    excess = own.per_run - slack * whittle.per_run
+    assert excess.mean() < 3 * excess.std(ddof=1) / len(excess) ** 0.5
+
+
+def test_the_package_holds_every_agent_in_under_two_megabytes_and_no_pickle():
+    files = [path for path in SHIPPED_FOLDER.rglob("*") if path.is_file()]
+    assert {path.parent.name for path in files} == set(SHIPPED)
+    assert {path.name for path in files} == {"run.json", "weights.safetensors"}
+    assert sum(path.stat().st_size for path in files) < 2_000_000
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_each_specialist_is_within_a_percent_of_whittle_or_better(name):
+    assert_no_worse_than_whittle(load(name), name, 1.01, frames=200, runs=64)
+
+
+def test_the_two_client_specialist_closes_most_of_the_gap_to_the_optimum():
+    own, whittle = (
+        theory.expected_cost(p, "two-clients") for p in (load("two-clients"), "whittle")
+    )
+    assert whittle - own > 0.75 * (whittle - theory.optimum("two-clients"))
+
+
+@pytest.mark.parametrize(("clients", "slots"), [(5, 1), (40, 5), (300, 3)])
+def test_the_generalist_is_near_whittle_on_new_networks(clients, slots):
+    generator = np.random.default_rng(clients)
+    network = Network(generator.uniform(0.02, 1, clients), 20 ** generator.random(clients), slots)
+    agent = load("generalist", network)
+    assert_no_worse_than_whittle(agent, network, 1.01, frames=1500 // slots, runs=6)
+
+
+@pytest.mark.parametrize("name", [name for name in SHIPPED if name != "deadline"])
+def test_no_agent_starves_a_client(name):
+    agent = load(name, "grenoble" if name == "generalist" else None)
+    seen = observations(agent.network)[0]
+    for client in range(agent.network.clients):
+        for age in (10**4, 10**6, 10**9):
+            waiting = seen.copy()
+            columns = unpack(waiting, agent.network)
+            columns.pending[:, client], columns.age[:, client] = 1, age
+            if hasattr(columns, "next_age"):
+                columns.next_age[:, client] = age + 1
+            assert (agent.predict(waiting)[0] == client).all()
+
+
+@pytest.mark.parametrize("options", [{}, {"knowledge": "none", "correlation": 0.5}])
+def test_one_observation_and_a_batch_get_the_same_legal_actions(options):
+    agent = train(Network([0.5, 0.5, 0.9], slots_per_frame=2, **options), steps=512)
+    seen, masks = observations(agent.network)
+    actions = agent.predict(seen)[0]
+    assert masks[np.arange(len(seen)), actions].all() and len(set(actions)) > 1
+    assert list(agent.predict(seen, action_masks=masks)[0]) == list(actions)
+    assert [agent.predict(one)[0] for one in seen] == list(actions)
+    drawn = agent.predict(seen, deterministic=False)[0]
+    assert masks[np.arange(len(seen)), drawn].all()
+
+
+def test_ties_go_to_the_lowest_client_and_masks_can_forbid_more():
+    agent, start = load("symmetric"), [1, 1, 1 / 3, 1] * 2 + [0, 5]
+    masks = [1, 1, 1], [0, 1, 1], [0, 0, 1]
+    assert [agent.predict(start, action_masks=mask)[0] for mask in masks] == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["generalist"], "needs a network"),
+        (["generalist", "bursty"], "cannot read a network with correlation"),
+        (["for-clients"], "did you mean 'four-clients'"),
+    ],
+)
+def test_a_wrong_request_is_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        load(*arguments)
