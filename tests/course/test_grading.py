@@ -80,6 +80,13 @@ def test_an_unreadable_reply_stops_nothing(grade):
     assert "shaping.py is missing" in rows["b"]["feedback"]
 
 
+def test_a_broken_installation_is_flagged_not_blamed_on_the_student(grade, tmp_path, monkeypatch):
+    (tmp_path / "aoi_gym.py").write_text("raise ImportError('broken')", encoding="utf-8")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    row = grade({"a": {"tabular.py": ""}}, "--assignment", "b")["a"]
+    assert "the grader's own process failed: ImportError('broken')" in row["flags"]
+
+
 def test_names_and_messages_stay_text(grade, tmp_path, capsys):
     source = r"raise Exception('=1+1\n\x1b[2J,\"\ud800' + 'x' * 100_000)"
     students = {name: {"x": ""} for name in ("=SUM(A1)", "@a,b", "Zoë 李", "grades.csv")}

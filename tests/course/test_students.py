@@ -4,6 +4,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+import run as experiments
 from kit.assignments import files_of
 
 
@@ -39,12 +41,21 @@ def test_the_self_check_tells_a_student_how_far_they_are(copy, solutions):
     assert "The grader will flag this: policies.py" in solved.stdout
 
 
-def test_the_experiments_show_what_the_handouts_ask_about(copy, solutions):
+def test_the_experiments_show_what_the_handouts_ask_about(copy, solutions, monkeypatch, capsys):
+    monkeypatch.setattr(experiments, "HERE", copy)
+    monkeypatch.syspath_prepend(copy)
+
     def costs(*arguments):
-        lines = [line.split() for line in run(copy, "run.py", *arguments).stdout.splitlines()[2:]]
+        for module in ("policies", "tabular"):
+            monkeypatch.delitem(sys.modules, module, raising=False)
+        monkeypatch.setattr(sys, "argv", ["run.py", *arguments, "--id", "s1"])
+        experiments.main()
+        lines = [line.split() for line in capsys.readouterr().out.splitlines()[2:]]
         return {words[0]: float(words[1]) for words in lines if words[0] != "h0"}
 
-    assert run(copy, "run.py", "a").stderr.endswith("Next: write greedy\n")
+    with pytest.raises(SystemExit, match="1"):
+        costs("a")
+    assert capsys.readouterr().err.endswith("Next: write greedy\n")
     for name, source in solutions.items():
         (copy / name).write_text(source, encoding="utf-8")
     short, long = costs("a", "--frames", "3"), costs("a", "--frames", "100")

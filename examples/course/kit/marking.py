@@ -44,6 +44,8 @@ class Work:
                 return answers
             case {"error": str(error)}:
                 raise Wrong(error)
+            case {"fault": str(fault)}:
+                raise RuntimeError(f"the grader's own process failed: {fault}")
         raise Wrong("the answers could not be read")
 
 

@@ -58,5 +58,10 @@ if __name__ == "__main__":
 
         resource.setrlimit(resource.RLIMIT_FSIZE, (MAX_FILE_BYTES, MAX_FILE_BYTES))
     folder = Path(__file__).parent
-    file, name, calls = pickle.loads((folder / "request.pickle").read_bytes())
-    (folder / "reply.json").write_text(reply(folder / file, name, calls), encoding="utf-8")
+    try:
+        file, name, calls = pickle.loads((folder / "request.pickle").read_bytes())
+    except Exception as error:  # None of the student's code has run yet.
+        answer = json.dumps({"fault": repr(error)})
+    else:
+        answer = reply(folder / file, name, calls)
+    (folder / "reply.json").write_text(answer, encoding="utf-8")
