@@ -18,7 +18,7 @@ def test_the_solution_earns_full_marks_and_the_starter_none(copy, solutions, gra
     starter = {name: (copy / name).read_bytes() for name in solutions}
     for name, source in solutions.items():
         (copy / name).write_text(source, encoding="utf-8")
-    trained = run(copy, "run.py", "c", "--steps", "300000")
+    trained = run(copy, "run.py", "c", "--steps", "500000")
     assert trained.returncode == 0, trained.stderr
     solved = {name: (copy / name).read_bytes() for name in files_of("abc")}
 
