@@ -65,6 +65,8 @@ class Actor:
                 "a policy needs a predict method, or must be a function from an observation to "
                 f"an action; got {checks.shown(policy)}"
             )
+        if not self.batched:
+            _check_function(policy)
         self.policy = policy
         self.state: Any = None
         self._starting = True
@@ -94,25 +96,60 @@ class Actor:
         return np.asarray(actions)
 
 
+def _check_function(function: Callable[..., Any]) -> None:
+    if inspect.ismethod(function) and function.__name__ == "predict":
+        raise ValueError("pass the model itself as the policy, not its predict method")
+    try:
+        inspect.signature(function).bind(None)
+    except TypeError:
+        raise ValueError(
+            "a function that is a policy takes one observation; for a function of age, success "
+            "and weight, pass IndexPolicy(function, network)"
+        ) from None
+    except ValueError:  # It has no signature to check.
+        pass
+
+
 def check_fit(policy: Any, network: AnyNetwork) -> None:
     """Refuse a policy that says it was made for another number of clients or other columns."""
     own = getattr(policy, "network", None)
     actions = getattr(getattr(policy, "action_space", None), "n", None)
-    shape = getattr(getattr(policy, "observation_space", None), "shape", None)
-    known = isinstance(own, AnyNetwork)
     clients = own.clients if isinstance(own, AnyNetwork) else actions and actions - 1
     if clients and clients != network.clients:
         raise ValueError(
             f"the policy was made for {clients} clients, but this network has {network.clients}"
         )
-    if isinstance(own, AnyNetwork) and columns(own) != columns(network):
+    if isinstance(own, AnyNetwork):
+        if columns(own) != columns(network):
+            raise ValueError(
+                f"the policy was made for observations with the columns {', '.join(columns(own))}, "
+                f"but this network's options give {', '.join(columns(network))}"
+            )
+        return
+    space = getattr(policy, "observation_space", None)
+    if isinstance(space, gym.Space) and space.shape != (observation_size(network),):
         raise ValueError(
-            f"the policy was made for observations with the columns {', '.join(columns(own))}, "
-            f"but this network's options give {', '.join(columns(network))}"
-        )
-    if not known and shape and tuple(shape) != (observation_size(network),):
-        raise ValueError(
-            f"the policy takes observations of shape {tuple(shape)}, but this network gives "
+            f"the policy takes observations of {_described(space)}, but this network gives shape "
             f"({observation_size(network)},); if it was trained behind wrappers, pass "
             "Wrapped(policy, wrapper)"
         )
+
+
+def check_wrapped_fit(policy: Any, network: AnyNetwork, env: gym.Env[Any, Any]) -> None:
+    """`check_fit` for a policy that plays `env`, whose wrappers may have changed the spaces."""
+    kinds = ("observation_space", "action_space")
+    if all(getattr(env, kind) == getattr(env.unwrapped, kind) for kind in kinds):
+        check_fit(policy, network)
+        return
+    for kind in kinds:
+        own, given = getattr(policy, kind, None), getattr(env, kind)
+        # Stable-Baselines3 may reorder the axes of what it takes for an image.
+        if isinstance(own, gym.Space) and gym.spaces.flatdim(own) != gym.spaces.flatdim(given):
+            raise ValueError(
+                f"the policy's {kind} has {_described(own)}, but the wrapped environment's has "
+                f"{_described(given)}; was it made for another network or wrapper?"
+            )
+
+
+def _described(space: gym.Space[Any]) -> str:
+    return f"shape {space.shape}" if space.shape else checks.shown(space)

@@ -89,7 +89,8 @@ def gap(costs: NDArray[np.float64], floor: Floor | None) -> Gap | None:
     mean = 0.0 if abs(ratio - 1) < 1e-9 else ratio - 1
     # An optimal policy's interval lies wholly below the optimum one time in forty, so "chance"
     # reaches twice as far as the interval does: about four standard errors.
-    by_chance = mean < 0 and -mean <= high - low + _SOLVER_ERROR
+    # Runs that all cost the same have met no rare event yet, and their interval says nothing.
+    by_chance = mean < 0 and (-mean <= high - low + _SOLVER_ERROR or not np.ptp(costs))
     return Gap(mean, (mean + low, mean + high), by_chance)
 
 

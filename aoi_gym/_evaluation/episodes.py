@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
 from aoi_gym._evaluation.rollouts import Episodes
-from aoi_gym._policy import Actor, Wrapped, check_fit
+from aoi_gym._policy import Actor, Wrapped, check_wrapped_fit
 from aoi_gym._sim.histogram import count_ages
 from aoi_gym._sim.simulator import Simulator
 from aoi_gym.baselines import Randomized
@@ -63,8 +63,7 @@ def play_in_environments(policy: Any, episodes: Episodes) -> None:
 
 def _play_together(actor: Actor, players: list["_Player"], episodes: Episodes, first: int) -> None:
     space, step = players[0].env.observation_space, 0
-    if players[0].env.observation_space == players[0].base.observation_space:
-        check_fit(actor.policy, episodes.network)
+    check_wrapped_fit(actor.policy, episodes.network, players[0].env)
     while any(player.playing for player in players):
         observations: Any = [player.observation for player in players]
         if actor.batched:

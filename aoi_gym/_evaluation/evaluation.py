@@ -19,6 +19,7 @@ from aoi_gym._model.seeds import episode_seeds
 from aoi_gym._policy import Actor, Policy, Wrapped, check_fit
 from aoi_gym._sim import histogram
 from aoi_gym._solvers.cautions import cautions
+from aoi_gym.baselines import MaxWeight, Optimal, Randomized, Whittle
 from aoi_gym.baselines._compiled import CompiledPolicy
 from aoi_gym.baselines._names import by_name
 
@@ -124,6 +125,7 @@ def evaluate_on(
         play_in_environments(policy, episodes)
     else:
         check_fit(policy, network)
+        _warn_if_misplaced(policy, network)
         if isinstance(policy, CompiledPolicy) and policy._rolls_out(network):
             roll_out(policy, episodes, threads)
         else:
@@ -146,6 +148,25 @@ def evaluate_on(
         wasted_share=tally.wasted / (runs * episodes.steps),
         age_quantiles=None if levels is None else histogram.age_quantiles(tally.counts, levels),
     )
+
+
+def _warn_if_misplaced(policy: Any, network: AnyNetwork) -> None:
+    """A baseline that is adapted to another network would pass for a weak one."""
+    if isinstance(policy, Optimal):
+        own = policy.network._fields() | {"names": None, "initial_ages": None}
+        given = network._fields() | {"names": None, "initial_ages": None}
+        others = [name for name in own | given if own.get(name) != given.get(name)]
+    elif isinstance(policy, MaxWeight | Randomized | Whittle):
+        others = policy._differences(network)
+    else:
+        return
+    if others:
+        warnings.warn(
+            f"this {type(policy).__name__} was made for a network with another "
+            f"{' and '.join(others)}, so it is not at its best; pass its name, or make it for "
+            "this network",
+            stacklevel=4,
+        )
 
 
 def _levels(quantiles: Any, network: AnyNetwork) -> list[float]:

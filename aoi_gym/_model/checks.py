@@ -29,7 +29,7 @@ def shown(value: Any) -> str:
 
 def number(name: str, value: Any) -> float:
     """`value` as a finite float."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"{name} must be a number, not {shown(value)}")
@@ -40,6 +40,7 @@ def number(name: str, value: Any) -> float:
 
 def whole(name: str, value: Any, limit: int, least: int = 1) -> int:
     """`value` as an int from `least` to `limit`."""
+    value = value.item() if isinstance(value, np.generic) else value
     if not number(name, value).is_integer() or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {shown(value)}")
     if value > limit:

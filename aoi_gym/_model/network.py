@@ -1,6 +1,8 @@
 """`Network`, `RandomNetworks`, and the forms in which a user may give either."""
 
+import difflib
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +16,12 @@ from aoi_gym._model.trace import Trace
 
 FIELDS = ("success", "weights", "slots_per_frame", "initial_ages", "names", *DEFAULT_OPTIONS)
 DEFAULT_FRAMES = 200
+_NOT_FIELDS = {
+    "frames": "the environment, of evaluate and of compare (--frames)",
+    "reward": "the environment",
+    "discount": "the environment",
+    "render_mode": "the environment",
+}
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -47,10 +55,11 @@ class Network(Setting):
         _check_names(options)
         trace = options.get("trace")
         if trace is not None:
-            trace = options["trace"] = trace if isinstance(trace, Trace) else Trace(trace)
+            trace = trace if isinstance(trace, Trace) else Trace(trace)
+            names = trace.names if names is None else names
+            trace = options["trace"] = trace.for_clients(names)
             clients = trace.values.shape[1]
             success = trace.values.mean(axis=0) if success is None else success
-            names = trace.names if names is None else names
         elif success is None:
             raise ValueError("success is missing; give each client's probability of success")
         else:
@@ -144,6 +153,12 @@ def resolve(network: NetworkLike, /, **overrides: Any) -> AnyNetwork:
             + checks.suggestion(network, SCENARIOS)
         )
     fields = read_network(path)
+    if fields.get("clients") == 2 and checks.is_list(fields.get("success")):
+        warnings.warn(
+            f"{path} sets clients, so its success is a range to draw from at each reset; remove "
+            "clients if those are the two clients' own values",
+            stacklevel=2,
+        )
     try:
         return _build(fields, overrides)
     except ValueError as error:
@@ -170,16 +185,56 @@ def fixed(network: NetworkLike, user: str) -> Network:
 
 
 def _build(fields: Mapping[str, Any], overrides: Mapping[str, Any]) -> AnyNetwork:
-    if overrides.get("trace") is not None:
-        # A new trace brings its own clients.
-        fields = {k: v for k, v in fields.items() if k not in ("success", "names")}
+    overrides, success = dict(overrides), fields.get("success")
+    if "clients" in overrides and "clients" not in fields:
+        raise ValueError(
+            "clients can be set only on RandomNetworks; a fixed network has as many clients as "
+            "its success has values"
+        )
+    fixed_clients = "clients" not in fields
+    one_success = "success" in overrides and not checks.is_list(overrides["success"])
+    if fixed_clients and overrides.get("trace") is not None:
+        fields, overrides["trace"] = _under_trace(fields, overrides)
+    elif fixed_clients and one_success and checks.is_list(success):
+        overrides["success"] = [overrides["success"]] * len(fields["success"])
     fields = {**fields, **overrides}
     _check_names(name for name in fields if name != "clients")
     return RandomNetworks(**fields) if "clients" in fields else Network(**fields)
 
 
+def _under_trace(
+    fields: Mapping[str, Any], overrides: Mapping[str, Any]
+) -> tuple[dict[str, Any], Trace]:
+    """What is left of `fields` when a new trace gives the channels, and that trace."""
+    trace = overrides["trace"]
+    trace = trace if isinstance(trace, Trace) else Trace(trace)
+    kept, names = {k: v for k, v in fields.items() if k != "success"}, fields.get("names")
+    if not checks.is_list(names) or "names" in overrides:
+        return kept, trace
+    names = sorted(map(str, fields["names"]))
+    if names == sorted(trace.names or ()) or (
+        not trace.names and len(names) == trace.values.shape[1]
+    ):
+        return kept, trace
+    del kept["names"]
+    uneven = [k for k, v in kept.items() if checks.is_list(v) and k not in ("trace", *overrides)]
+    if trace.names and (uneven := [k for k in uneven if len(set(kept[k])) > 1]):
+        raise ValueError(
+            f"the trace has the clients {checks.shown(trace.names)}, but {uneven[0]} is given for "
+            f"{checks.shown(fields['names'])}; use the same names in both"
+        )
+    return kept, trace
+
+
 def _check_names(names: Iterable[str]) -> None:
     for name in names:
+        if name in FIELDS:
+            continue
+        if near := difflib.get_close_matches(str(name), _NOT_FIELDS, n=1, cutoff=0.8):
+            raise ValueError(
+                f"{name!r} is not a field of a network; {near[0]} is an argument of "
+                + _NOT_FIELDS[near[0]]
+            )
         checks.one_of("network field", name, FIELDS)
 
 

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from aoi_gym._model.checks import MAX_SLOTS
 from aoi_gym._model.network import AnyNetwork, NetworkLike, resolve
 
 COLUMNS = (
@@ -54,6 +55,11 @@ def checked_observation(observation: ArrayLike, network: AnyNetwork) -> NDArray[
             "was the policy made for another network?"
         )
     return values
+
+
+def frame_lengths(rows: NDArray[np.float32]) -> NDArray[np.int64]:
+    """Each observation's `slots_per_frame`, within the limits of a real one."""
+    return rows[:, -1].clip(1, MAX_SLOTS).astype(np.int64)
 
 
 def unpack(observation: ArrayLike, network: NetworkLike) -> SimpleNamespace:

@@ -1,5 +1,6 @@
 """A measured channel: one probability of success for each slot and client."""
 
+import copy
 import hashlib
 import os
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from aoi_gym._model.checks import is_list
 from aoi_gym._model.files import read_trace
 
 MAX_CELLS = 100_000_000
@@ -26,6 +28,16 @@ class Trace:
         digest = hashlib.sha256(str(self.values.shape).encode())
         digest.update(self.values.data)
         self.sha256 = digest.hexdigest()
+
+    def for_clients(self, names: Any) -> "Trace":
+        """This trace without its header; in the order of `names`, if they are the header's."""
+        if self.names and names is not None and is_list(names):
+            wanted, place = list(map(str, names)), {x: i for i, x in enumerate(self.names)}
+            if wanted != list(self.names) and sorted(wanted) == sorted(place):
+                return Trace(self.values[:, [place[name] for name in wanted]])
+        plain = copy.copy(self)
+        plain.names = None
+        return plain
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.values, dtype=dtype, copy=copy)

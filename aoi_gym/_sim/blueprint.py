@@ -10,7 +10,6 @@ from aoi_gym._model.observation import COLUMNS, columns
 from aoi_gym._sim import state as s
 
 _TABULATED_POWERS = 1024
-_WIDE_CLIENTS = 20_000  # A client takes 7 kB in a full block.
 
 
 class Blueprint:
@@ -63,8 +62,14 @@ class Blueprint:
         self.client_fields = {k: np.asarray(v) for k, v in fields.items() if v is not None}
 
     def lanes(self, runs: int) -> int:
-        """The lanes of a block. Each number costs a compilation, so there are only two."""
-        return s.LANES if self.clients <= _WIDE_CLIENTS * min(runs, 8) // 8 else 1
+        """The lanes of a block. Each number costs a compilation, so most work gets the same.
+
+        A client takes 230 bytes a lane. Narrower blocks keep large networks in the cache, and the
+        largest in memory.
+        """
+        if self.clients <= (1_000 if runs >= 4 else 2_500):
+            return s.LANES
+        return 8 if runs >= 4 and self.clients <= 50_000 else 1
 
     def state(self, runs: int, lanes: int | None = None) -> s.State:
         """Room for `runs` runs, with the constants filled in."""

@@ -31,7 +31,7 @@ def cost_up_to(block: Block, client: Client, table: Table, age: float) -> float:
     if block.options & s.DEADLINE:
         return max(age - client.deadline, 0.0)
     if block.options & s.TABLE:
-        last = min(int(age), table.shape[1]) - 1
+        last = int(min(age, table.shape[1])) - 1
         beyond = (age - last - 1) * table[client.table_row, last, 0]
         return table[client.table_row, last, 1] + beyond
     x = block.power
@@ -45,7 +45,7 @@ def cost_after_wait(block: Block, client: Client, table: Table, age: float, rate
         return (1 - rate) ** max(client.deadline - age, 0.0)
     if block.options & s.TABLE:
         total, waiting, last = 0.0, 1.0, table.shape[1] - 1
-        for column in range(max(int(age), 0), last):
+        for column in range(int(min(max(age, 0.0), last)), last):
             total += waiting * rate * table[client.table_row, column, 0]
             waiting *= 1 - rate
             if waiting < 1e-18:

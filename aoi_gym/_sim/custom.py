@@ -47,10 +47,9 @@ def compile_index(function: Callable[..., Any], names: Sequence[str], lanes: int
 
         return pointer_type(types.int64), generate
 
-    plain = getattr(function, "py_func", function)
     scope = {
         "__name__": "custom_index",
-        "function": numba.njit(error_model="numpy", forceinline=True)(plain),
+        "function": numba.njit(error_model="numpy", boundscheck=True, forceinline=True)(function),
         "carray": numba.carray,
         "pointer": pointer,
         "float64": np.float64,

@@ -6,7 +6,7 @@ import numpy as np
 
 from aoi_gym._sim import state as s
 from aoi_gym._sim.compiled import inlined, routine
-from aoi_gym._sim.costs import Table, cost_after_wait, cost_up_to, frame_success
+from aoi_gym._sim.costs import Table, cost, cost_after_wait, cost_up_to, frame_success
 from aoi_gym._sim.state import Block, Client, Clients
 
 # A block's `policy`. GIVEN_SHARES is Randomized with shares worked out beforehand, OWN_SHARES
@@ -105,6 +105,15 @@ def _adapted_index(block: Block, client: Client, table: Table, r: int) -> float:
         index = gain * odds * saved / rate
     elif block.policy == MAX_WEIGHT:
         index = quadratic(gain, age, 2.0) / 2
+    if options & s.FIFO:
+        # Each queued packet blocks the next, so its price is due sooner or later. Only a bounded
+        # cost of age can make it cheaper to give the client up.
+        spared = cost(block, client, table, np.int64(2**31)) - cost(
+            block, client, table, np.int64(1)
+        )
+        bounded = options & (s.DEADLINE | s.TABLE)
+        hopeless = bounded and price > 0 and price * client.rate >= gain * spared
+        return -np.inf if odds == 0 or hopeless else index
     return -np.inf if odds == 0 or (price > 0 and worth <= price) else index - price
 
 

@@ -35,7 +35,9 @@ def reward_scale(block: Block, clients: Clients, table: Table, r: int) -> float:
         wait = wait / rate if options & s.NO_BUFFER else wait + 1 / rate - 1
         wait += ((1 - p) * rho / (p * (1 - rho)) + client.outage) / block.slots
         if options & s.FIFO:
-            wait += load / (2 * p * max(1 - load, 0.05))
+            # A load reckoned from p = ½ is too rough a guess to call a queue nearly full.
+            busy = min(load, 0.7 if options & s.BLIND else 0.95)
+            wait += busy / (2 * p * (1 - busy))
         ageing = 0.0
         for point in range(_POINTS):
             age = np.floor(turn * (point + 0.5) / _POINTS + 0.5)

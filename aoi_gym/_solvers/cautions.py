@@ -2,41 +2,68 @@
 
 import math
 
+import numpy as np
+
 from aoi_gym._model.network import AnyNetwork, Network
+
+_REMEDY = 'lower arrivals, or use buffer="latest"'
 
 
 def cautions(network: AnyNetwork) -> list[str]:
     """What a user should know before trusting a figure for `network`; usually nothing."""
-    overload = _overload(network) if network.buffer == "fifo" else None
-    if overload is None:
+    if network.buffer != "fifo" or network.arrivals is None:
         return []
-    message = f"the FIFO queues cannot be stable: {overload}, so a backlog grows without limit"
-    if network.cost.power is not None:
-        message += ", the long-run expected cost is infinite and J rises with the number of frames"
-    return [f'{message}; lower arrivals, or use buffer="latest"']
+    rates, success = network.arrivals, _best_success(network)
+    loads = [rate / p for rate, p in zip(rates, success, strict=True)]
+    if overload := _overload(network, rates, success, loads):
+        message = f"the FIFO queues cannot be stable: {overload}, so a backlog grows without limit"
+        if network.cost.power is not None:
+            message += (
+                ", the long-run expected cost is infinite and J rises with the number of frames"
+            )
+        return [f"{message}; {_REMEDY}"]
+    if _guesses(network) and math.fsum(loads) >= network.steps_per_frame:
+        return [
+            f"the FIFO queues may not be stable: at the mean success their packets need "
+            f"{math.fsum(loads):.4g} transmissions a frame, and a frame has room for "
+            f"{network.steps_per_frame}; {_REMEDY}"
+        ]
+    return []
 
 
-def _overload(network: AnyNetwork) -> str | None:
+def _best_success(network: AnyNetwork) -> list[float]:
+    """Each channel's real mean. A random network is condemned only if its best draw is."""
+    if network.trace is not None:
+        return network.trace.values.mean(axis=0).tolist()
+    if isinstance(network, Network):
+        return list(network.success)
+    return [network.success[1]] * network.clients
+
+
+def _guesses(network: AnyNetwork) -> bool:
+    """Whether the station can foresee its channels in part, and so may beat their means."""
+    return network.knowledge != "state" and bool({"correlation", "trace"} & set(network.options))
+
+
+def _overload(
+    network: AnyNetwork, rates: tuple[float, ...], success: list[float], loads: list[float]
+) -> str | None:
     """Why the packets need more transmissions than there are, if they do."""
-    assert network.arrivals is not None
-    # A random network is condemned only if its best draw is.
-    success = (
-        network.success if isinstance(network, Network) else network.success[1:] * network.clients
-    )
-    loads = [rate / p for rate, p in zip(network.arrivals, success, strict=True)]
     # A station that can foresee a channel may waste no transmission on it.
-    foresight = {"correlation", "trace"} & set(network.options) or network.knowledge == "state"
-    total = math.fsum(network.arrivals if foresight else loads)
+    foresight = network.knowledge == "state" or _guesses(network)
+    total, room = math.fsum(rates if foresight else loads), float(network.steps_per_frame)
+    if foresight and network.channels == 1:  # But it needs some channel to be on.
+        chances = np.array([success]) if network.trace is None else network.trace.values
+        room *= 1 - (1 - chances).prod(axis=1).mean()
     # At exactly full load, a queue is stable only if nothing is left to chance.
-    certain = [rate == p == 1 for rate, p in zip(network.arrivals, success, strict=True)]
-
-    if _exceeds(total, network.steps_per_frame, all(certain)):
+    certain = [rate == p == 1 for rate, p in zip(rates, success, strict=True)]
+    if _exceeds(total, room, all(certain)):
         return (
             f"their packets need {'at least ' if foresight else ''}{total:.4g} transmissions a "
-            f"frame, and a frame has room for {network.steps_per_frame}"
+            f"frame, and a frame has room for {room:.4g}"
         )
     for name, load, sure in zip(network.names, loads, certain, strict=True):
-        if network.trace is None and _exceeds(load, network.slots_per_frame, sure):
+        if _exceeds(load, network.slots_per_frame, sure):
             return (
                 f"client {name!r} needs {load:.4g} slots a frame, and a frame has "
                 f"{network.slots_per_frame}"
@@ -44,5 +71,5 @@ def _overload(network: AnyNetwork) -> str | None:
     return None
 
 
-def _exceeds(load: float, room: int, certain: bool) -> bool:
+def _exceeds(load: float, room: float, certain: bool) -> bool:
     return load > room if certain else load >= room * (1 - 1e-12)

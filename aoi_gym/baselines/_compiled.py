@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from aoi_gym._model.network import AnyNetwork, NetworkLike, resolve
-from aoi_gym._model.observation import checked_observation
+from aoi_gym._model.observation import checked_observation, frame_lengths
 from aoi_gym._model.options import DEFAULT_OPTIONS
 from aoi_gym._sim.blueprint import Blueprint
 from aoi_gym._sim.deciding import decide
@@ -51,10 +51,11 @@ class CompiledPolicy:
             self._install(state)
         actions = np.empty(len(rows), dtype=np.int64)
         seeds, count = self._draws(len(rows))
-        changes = np.flatnonzero(rows[1:, -1] != rows[:-1, -1]) + 1
+        steps = frame_lengths(rows)
+        changes = np.flatnonzero(steps[1:] != steps[:-1]) + 1
         for first, end in itertools.pairwise(sorted({0, *changes.tolist(), len(rows)})):
             part = slice(first, end)  # These rows share their T.
-            state.blocks["steps"] = max(rows[first, -1], 1)
+            state.blocks["steps"] = steps[first]
             state.blocks["slots"] = state.blocks["steps"] if self.network.channels == 1 else 1
             ranks = self._ranks(rows[part])
             if not decide(state, rows[part], ranks, seeds[part], count, actions[part]):
@@ -82,9 +83,11 @@ class CompiledPolicy:
         owner = type(self).predict.__module__
         if "predict" in vars(self) or not owner.startswith("aoi_gym."):
             return False
-        return all(
-            getattr(network, name) == getattr(self.network, name) for name in DEFAULT_OPTIONS
-        )
+        return not self._differences(network)
+
+    def _differences(self, network: AnyNetwork) -> list[str]:
+        """The options in which `network` is not the one that this policy was made for."""
+        return [x for x in DEFAULT_OPTIONS if getattr(network, x) != getattr(self.network, x)]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.network!r})"

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +16,7 @@ from aoi_gym._sim import indices
 from aoi_gym._sim.custom import LARGEST, compile_index
 from aoi_gym._sim.state import State
 from aoi_gym.baselines._compiled import CompiledPolicy, Rows
+from aoi_gym.baselines._frozen import frozen
 
 
 class Greedy(CompiledPolicy):
@@ -45,8 +47,8 @@ class IndexPolicy(CompiledPolicy):
         function: Takes one client's values as floats and returns its index, or -inf to leave
             the client alone. Its arguments are matched by name to the observation's columns
             (`age`, `success`, `weight`, ...) and to `slots_per_frame`; any other needs a default.
-            Numba compiles it here, which fixes the global values that it reads. If numba
-            cannot, it runs in Python after one warning.
+            The outside values that it reads are fixed here. If numba cannot compile it, it
+            runs in Python after one warning.
         network: The network whose observations the policy will read.
     """
 
@@ -56,9 +58,9 @@ class IndexPolicy(CompiledPolicy):
         super().__init__(network)
         if not callable(function):
             raise ValueError(f"IndexPolicy needs a function first, not {checks.shown(function)}")
-        self.function = function
+        self.function = frozen(function)
         known = (*columns(self.network), "slots_per_frame")
-        parameters = inspect.signature(function).parameters.values()
+        parameters = inspect.signature(self.function).parameters.values()
         self._arguments = [
             checks.one_of("argument of the index function", parameter.name, known)
             for parameter in parameters
@@ -77,7 +79,11 @@ class IndexPolicy(CompiledPolicy):
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_loops": {}}
+        # By value, since a function found again by its name may read other values by then.
+        return super().__getstate__() | {"_loops": {}, "function": cloudpickle.dumps(self.function)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, function=cloudpickle.loads(state["function"]))
 
     def _loop(self, lanes: int) -> Any:
         if lanes not in self._loops:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym._model.network import NetworkLike, fixed
-from aoi_gym._model.observation import checked_observation, unpack
+from aoi_gym._model.observation import checked_observation, frame_lengths, unpack
 from aoi_gym._solvers.clients import Clients
 from aoi_gym._solvers.plan import Table, Thresholds, uncontended
 from aoi_gym._solvers.scope import AGES_ONLY, require, within_limits
@@ -44,7 +44,7 @@ class Optimal:
         # With several channels, the whole frame's choice is made from its starting ages.
         if self.network.channels == 1:
             ages *= pending
-        slots_left = (seen.slots_per_frame - seen.slot).astype(np.int64)
+        slots_left = (frame_lengths(rows) - seen.slot).clip(1).astype(np.int64)
         wanted = self._plan.wanted(ages, slots_left) & pending
         actions = np.where(wanted.any(axis=1), wanted.argmax(axis=1), self.network.clients)
         beyond = ~self._plan.covers(ages)
