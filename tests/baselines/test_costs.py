@@ -76,6 +76,15 @@ def test_adapted_index_policies_beat_greedy_and_randomized(network):
             assert saving.mean() > 2 * standard_error(saving), (better, worse)
 
 
+@pytest.mark.parametrize(
+    "options", [{"transmission_cost": 5}, {"transmission_cost": 0.01, "cost": {"deadline": 5}}]
+)
+@pytest.mark.parametrize("name", ["randomized", "max-weight", "whittle"])
+def test_a_price_makes_no_baseline_abandon_a_queue(name, options):
+    network = Network([0.8, 0.6], arrivals=0.2, buffer="fifo", **options)
+    assert evaluate(name, network, frames=2000).delivery_rate.min() > 0.19
+
+
 def test_with_one_client_and_a_price_whittle_is_optimal():
     network = Network(0.4, 2, 3, transmission_cost=11)
     result = evaluate("whittle", network, frames=50_000, runs=64)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from strategies import paper_fields
 
 from aoi_gym import Network, RandomNetworks, evaluate
-from aoi_gym.baselines import Greedy, IndexPolicy, MaxWeight, Randomized, Whittle
+from aoi_gym.baselines import Greedy, IndexPolicy, MaxWeight, Optimal, Randomized, Whittle
 from aoi_gym.envs import BroadcastEnv
 
 FORMULAS = {
@@ -130,3 +130,25 @@ def test_an_index_functions_faults_are_reported():
         evaluate(IndexPolicy(lambda age: np.nan if age > 2 else age, "two-clients"), "two-clients")
     with pytest.raises(KeyError, match="too old"):
         evaluate(IndexPolicy(fails, "two-clients"), "two-clients")
+
+
+def test_a_lookup_past_a_tables_end_is_an_error():
+    table, network = np.arange(20.0), Network([0.5, 0.5], initial_ages=10**8)
+    with pytest.raises(IndexError):
+        evaluate(IndexPolicy(lambda age: table[int(age)], network), network)
+
+
+def test_an_index_policy_and_its_copies_keep_the_values_it_was_made_with():
+    power, scale = 0.0, np.ones(1)
+    policy = IndexPolicy(lambda age, success: scale[0] * age * success**power, "four-clients")
+    power, scale[0] = 3.0, -1
+    again = pickle.loads(pickle.dumps(policy))
+    assert evaluate(again, "four-clients").mean == evaluate("greedy", "four-clients").mean
+
+
+@pytest.mark.parametrize("kind", [Greedy, Randomized, MaxWeight, Whittle, Optimal])
+@pytest.mark.parametrize("cost", ["linear", {"table": [1, 2, 4]}])
+def test_any_point_of_the_observation_space_gets_a_legal_action(kind, cost):
+    env = BroadcastEnv("two-clients", cost=cost)
+    env.observation_space.seed(0)
+    assert env.action_space.contains(kind(env.network).predict(env.observation_space.sample())[0])

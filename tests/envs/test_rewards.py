@@ -29,6 +29,7 @@ OPTIONS = [
     {"arrivals": 0.1, "buffer": "none"},
     {"arrivals": 0.15, "buffer": "fifo"},
     {"knowledge": "state"},
+    {"success": 0.9, "arrivals": 0.3, "buffer": "fifo", "knowledge": "none"},
     {"correlation": 0.99},
     {"cost": {"power": 3}},
     {"cost": {"table": [0, 10, 500]}},
@@ -71,7 +72,9 @@ def test_the_shaped_reward_is_the_expected_change_of_potential():
         before = after
 
 
-@pytest.mark.parametrize("options", [{}, *OPTIONS, {"correlation": 0.8, "knowledge": "none"}])
+@pytest.mark.parametrize(
+    "options", [{}, *OPTIONS[:3], *OPTIONS[4:], {"correlation": 0.8, "knowledge": "none"}]
+)
 def test_shaping_shifts_every_policys_discounted_return_by_one_constant(options):
     network, copies, discount = Network.load("four-clients", **options), 2000, 0.8
 

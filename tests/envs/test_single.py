@@ -112,6 +112,8 @@ def test_a_step_outside_an_episode_says_to_reset():
         ({"reward": "ages"}, "did you mean 'age'"),
         ({"discount": 1.5}, "discount must be from 0 to 1"),
         ({"slot_per_frame": 2}, "did you mean 'slots_per_frame'"),
+        ({"frame": 2}, "frames is an argument of the environment"),
+        ({"clients": 2}, "only on RandomNetworks"),
         ({"render_mode": "gif"}, "render_mode"),
     ],
 )

@@ -208,3 +208,8 @@ def test_other_mistakes_name_their_cause(result, tmp_path):
         result.save(tmp_path / "result.xlsx")
     with pytest.raises(KeyError, match="did you mean 'greedy'"):
         result["gredy"]
+
+
+def test_runs_that_met_no_rare_event_fall_below_the_optimum_by_chance():
+    gap = compare(["greedy"], Network([0.9, 1], cost={"deadline": 6})).gap("greedy")
+    assert gap.mean == -1 and gap.by_chance

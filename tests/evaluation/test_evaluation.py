@@ -5,7 +5,7 @@ from scipy import stats
 
 from aoi_gym import Network, Wrapped, evaluate, theory, unpack
 from aoi_gym._evaluation.evaluation import evaluate_on
-from aoi_gym.baselines import Greedy, Randomized, Whittle
+from aoi_gym.baselines import Greedy, Optimal, Randomized, Whittle
 from aoi_gym.envs import DictObservation
 
 SMALL = {"frames": 20, "runs": 6, "quantiles": [0.5, 1]}
@@ -120,6 +120,32 @@ def test_an_interrupt_ends_the_longest_run(threads):
         evaluate_on("whittle", NETWORK, 10**9, range(64), threads=threads, progress=interrupt)
 
 
+def test_a_baseline_made_for_other_options_is_warned_of():
+    with pytest.warns(UserWarning, match="Whittle was made for a network with another cost"):
+        evaluate(Whittle("four-clients"), "deadline", runs=2)
+    with pytest.warns(UserWarning, match="Optimal was made for a network with another success"):
+        evaluate(Optimal(Network([0.9, 0.5])), Network([0.5, 0.9]), runs=2)
+
+
+def test_a_models_spaces_are_held_to_the_wrapped_environments():
+    class NoIdling(gym.Wrapper):
+        action_space = gym.spaces.Discrete(3)
+
+    class Model:
+        action_space = gym.spaces.Discrete(3)
+
+        def predict(self, observation, **_):
+            return np.zeros(len(observation), int), None
+
+    assert evaluate(Wrapped(Model(), NoIdling), NETWORK, **SMALL).slot_share[0] > 0.5
+    with pytest.raises(ValueError, match="another network or wrapper"):
+        evaluate(Wrapped(Model(), DictObservation), NETWORK, **SMALL)
+    model = OnDicts()
+    model.observation_space = DictObservation(gym.make("AoI/Weighted-v0")).observation_space
+    with pytest.raises(ValueError, match="pass Wrapped"):
+        evaluate(model, NETWORK)
+
+
 def test_an_unstable_queue_is_warned_of():
     with pytest.warns(UserWarning, match="(?i)fifo|queue"):
         evaluate("greedy", Network([0.3, 0.3], arrivals=0.5, buffer="fifo"), runs=2)
@@ -130,6 +156,8 @@ def test_an_unstable_queue_is_warned_of():
     [
         ("whitle", {}, "did you mean 'whittle'"),
         (Whittle, {}, "pass an instance"),
+        (Masked().predict, {}, "not its predict method"),
+        (lambda age, success: age, {}, "pass IndexPolicy"),
         (3, {}, "needs a predict method"),
         (Whittle("two-clients"), {}, "made for 2 clients, but this network has 3"),
         (Whittle(Network([1] * 3, arrivals=0.5)), {}, "made for observations with the columns"),

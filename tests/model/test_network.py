@@ -131,3 +131,30 @@ def test_purposes_and_seeds_share_no_episode():
     ]
     assert len({seed for seeds in lists for seed in seeds}) == 2000
     assert episode_seeds("train", 0, 3) == lists[0][:3]
+
+
+def test_one_number_for_success_keeps_the_clients():
+    assert Network.load("ladder10", success=1) == Network([1] * 10, slots_per_frame=2)
+
+
+@pytest.mark.filterwarnings("error")
+def test_numpy_values_of_any_width_are_taken():
+    network = Network(np.float32([0.5, 0.25]), np.uint8(2), np.int8(3), np.float16(4))
+    assert network == Network([0.5, 0.25], 2, 3, 4)
+
+
+def test_a_traces_columns_follow_the_clients_names(tmp_path):
+    trace = tmp_path / "trace.csv"
+    trace.write_text("b,a\n0.25,0.75\n0.25,0.75\n", encoding="utf-8")
+    network = Network.load(Network(0.5, [10, 1], names=["a", "b"]), trace=trace)
+    assert (network.names, network.success, network.weights) == (("a", "b"), (0.75, 0.25), (10, 1))
+    assert network == Network(weights=[10, 1], names=["a", "b"], trace=trace)
+    assert Network.load(Network(0.5, names=["x", "y"]), trace=trace).names == ("b", "a")
+    with pytest.raises(ValueError, match="use the same names"):
+        Network.load(Network(0.5, [10, 1], names=["x", "y"]), trace=trace)
+
+
+def test_a_file_that_counts_its_two_clients_is_warned_that_it_gives_a_range(tmp_path):
+    (tmp_path / "two.toml").write_text("clients = 2\nsuccess = [0.3, 0.9]", encoding="utf-8")
+    with pytest.warns(UserWarning, match="a range to draw from"):
+        resolve(tmp_path / "two.toml")

@@ -105,6 +105,12 @@ def test_results_do_not_depend_on_threads_or_on_the_number_of_runs(name):
     )
 
 
+def test_a_network_of_2000_clients_takes_eight_lanes_to_the_same_result():
+    network = Network(np.linspace(0.05, 1, 2000), slots_per_frame=2)
+    result = evaluate("whittle", network, frames=20, runs=9)
+    assert replay(Whittle, network, 20, result.seeds[8])[0] == result.per_run[8]
+
+
 def test_a_network_of_100_000_clients_takes_the_narrow_layout_to_the_same_result():
     network = Network(np.linspace(0.05, 1, 100_000), slots_per_frame=2)
     result = evaluate("whittle", network, frames=5, runs=2)

@@ -187,9 +187,14 @@ def test_random_networks_and_bad_horizons_are_refused():
         ({"success": [1, 1], "arrivals": 1, "slots_per_frame": 2}, False),
         ({"success": [0.5, 1], "arrivals": [0.6, 0.1], "channels": 2}, True),
         ({"success": [0.5, 0.5], "arrivals": 0.3, "knowledge": "state"}, False),
+        ({"success": [0.5, 0.5], "arrivals": 0.4, "knowledge": "state"}, True),
+        ({"success": [0.5, 0.5], "arrivals": 0.3, "correlation": 0.1}, True),
+        ({"success": [0.5, 0.5], "arrivals": 0.2, "correlation": 0.1}, False),
+        ({"trace": [[0.1]], "arrivals": 0.2}, True),
+        ({"trace": [[0.3]], "arrivals": 0.2}, False),
     ],
 )
-def test_a_fifo_queue_is_flagged_only_if_it_cannot_be_stable(fields, warned):
+def test_a_fifo_queue_is_flagged_if_it_is_overloaded(fields, warned):
     assert bool(cautions(Network(**fields, buffer="fifo"))) == warned
     assert cautions(Network(**fields)) == []
 
