@@ -36,6 +36,7 @@ class BroadcastVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         "render_fps": RENDER_FPS,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
+    _recorders: Sequence[Recorder] = ()  # Gymnasium may close one whose arguments were refused.
 
     def __init__(
         self,
@@ -66,7 +67,6 @@ class BroadcastVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         self.single_observation_space, self.single_action_space = spaces(self.network)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._recorders: list[Recorder] = []
         if render_mode is not None:
             runs = range(self.num_envs)
             self._recorders = [Recorder(self._simulator, render_mode, run) for run in runs]
