@@ -58,6 +58,9 @@ def train(
     """
     resolved, frames = common.read_network_flags(network, slots_per_frame, settings, trace, frames)
     common.check_output(out)
+    if not (overwrite or (out / "run.json").exists()):
+        for name in filter(lambda name: (out / name).exists(), _RESULTS):
+            raise ValueError(f"{out} holds a {name} but no run; add --overwrite to replace it")
     files = [*(out / name for name in _RESULTS), *output_files(plot, save, [network, trace])]
     report = Report(resolved, frames, runs, seed, files, as_json)
     tuning = dict(map(common.parse_setting, learner or ()))
@@ -123,7 +126,10 @@ def _learn(network: NetworkLike, out: Path, stale: Sequence[str], /, **arguments
             agent = agents.train(network, out=out, progress=report, **arguments)
         except KeyboardInterrupt:
             if started:
-                common.tell(f"Saved the run so far in {out}; `aoi-gym train --resume` goes on.")
+                common.tell(
+                    f"Saved the run so far in {out}. "
+                    "To go on: aoi-gym train NETWORK --out DIR --resume"
+                )
             raise
     common.tell(f"Saved the agent in {out}")
     return agent

@@ -1,6 +1,7 @@
 """`load`."""
 
 import os
+import warnings
 
 from aoi_gym._model import checks
 from aoi_gym._model.network import AnyNetwork, Network, NetworkLike, resolve
@@ -53,6 +54,12 @@ def load(
         else:
             part = deciding_part(build(recipe, wrapper))  # type: ignore[assignment]
     folder.load_weights(part)
+    if (done := folder.steps_done()) < recipe.settings["steps"]:
+        warnings.warn(
+            f"the run in {folder.path} is unfinished, at {done:,} of {recipe.settings['steps']:,} "
+            "steps; resume it for the full result",
+            stacklevel=2,
+        )
     return as_policy(part, target, wrapper)
 
 

@@ -1,12 +1,15 @@
 """A run's files. Each is replaced in one step, and none runs code when it is read."""
 
+import contextlib
 import io
 import json
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numpy as np
 import safetensors.torch
 import torch
@@ -23,6 +26,7 @@ FORMAT = 1
 RECORD, WEIGHTS, CHECKPOINT = "run.json", "weights.safetensors", "checkpoint.safetensors"
 CURVE, PLOT, TRACE = "curve.csv", "curve.png", "trace.npy"
 _FILES = (CHECKPOINT, WEIGHTS, CURVE, PLOT, RECORD, TRACE)
+_LOCK = ".training"
 
 
 @dataclass
@@ -39,6 +43,26 @@ class RunFolder:
         if not isinstance(path, str | os.PathLike):
             raise ValueError(f"a run folder must be given as a path, not {checks.shown(path)}")
         self.path = Path(path).expanduser()
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep other trainings out. The system frees the lock if this process is killed."""
+        lock = filelock.FileLock(self.path / _LOCK, timeout=0)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except filelock.Timeout:
+            raise ValueError(
+                f"another training is writing to {self.path}; wait for it, or choose another folder"
+            ) from None
+        except OSError as error:
+            raise ValueError(f"cannot write {self.path}: {error.strerror}") from None
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                (self.path / _LOCK).unlink()
+            lock.release()
 
     def has(self, name: str) -> bool:
         return os.path.exists(self.path / name)
@@ -79,7 +103,7 @@ class RunFolder:
             "settings": recipe.settings,
             "steps_done": progress.steps_done,
             "cpu_seconds": round(progress.cpu_seconds, 1),
-        } | provenance()
+        } | self._origin()
         tensors = {f"policy/{name}": value for name, value in model.policy.state_dict().items()}
         for number, state in model.policy.optimizer.state_dict()["state"].items():
             tensors |= {f"optimizer/{number}/{name}": value for name, value in state.items()}
@@ -91,6 +115,21 @@ class RunFolder:
         self._write(WEIGHTS, deciding_part(model).state_dict())
         self._write(CHECKPOINT, tensors)
         write_atomically(self.path / CURVE, "\n".join(points) + "\n")
+
+    def _origin(self) -> dict[str, Any]:
+        """The command and versions that began the run, and those that have resumed it."""
+        now = provenance()
+        try:
+            record = json.loads((self.path / RECORD).read_bytes())
+            first, later = {name: record[name] for name in now}, record.get("resumed_by", [])
+        except (OSError, ValueError, KeyError, TypeError):
+            return now
+        later = later if now in (first, *later) else [*later, now]
+        return first | ({"resumed_by": later} if later else {})
+
+    def steps_done(self) -> int:
+        """The steps behind the saved weights, once `recipe` has accepted the record."""
+        return int(json.loads((self.path / RECORD).read_bytes()).get("steps_done", 0))
 
     def recipe(self) -> Recipe:
         """What run.json says was trained, and how."""

@@ -1,5 +1,6 @@
 """`train`."""
 
+import contextlib
 import dataclasses
 import importlib.util
 import os
@@ -82,7 +83,8 @@ def train(
     if folder and saved:
         check_wrapper(saved, wrapper, folder)
         recipe, done = _continued(saved, recipe, given, folder), folder.progress()
-    with isolated(), reporter(progress) as report:
+    held = folder.held() if folder else contextlib.nullcontext()
+    with held, isolated(), reporter(progress) as report:
         model = build(recipe, wrapper, done.steps_done)
         model.set_logger(_logger(tensorboard))
         if folder and saved:
@@ -181,6 +183,10 @@ def _continued(saved: Recipe, asked: Recipe, given: dict[str, Any], folder: RunF
             "run.json describes, or choose another folder"
         )
     steps = (asked if "steps" in given else saved).settings["steps"]
+    if steps < min(saved.settings["steps"], done := folder.steps_done()):
+        raise ValueError(
+            f"the run in {folder.path} has already taken {done:,} steps, more than {steps:,}"
+        )
     return dataclasses.replace(saved, settings=saved.settings | {"steps": steps})
 
 

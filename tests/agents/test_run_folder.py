@@ -163,3 +163,29 @@ def test_an_agent_is_refused_on_a_network_that_it_was_not_made_for(finished):
         load(finished[0], "four-clients")
     with pytest.raises(ValueError, match=r"no options, and cannot read .* with arrivals"):
         load(finished[0], Network([1, 1], arrivals=0.5))
+
+
+def test_a_folder_in_training_keeps_others_out_and_loads_as_unfinished(tmp_path):
+    checked = []
+
+    def intrude(share):
+        if not checked and (tmp_path / "checkpoint.safetensors").exists():
+            checked.append(share)
+            with pytest.raises(ValueError, match="another training"):
+                train("two-clients", out=tmp_path, resume=True)
+            with pytest.warns(UserWarning, match="unfinished"):
+                load(tmp_path)
+
+    train("two-clients", steps=4096, out=tmp_path, progress=intrude)
+    assert checked
+
+
+def test_resuming_keeps_the_first_command_and_cannot_shorten_a_run(tmp_path, monkeypatch):
+    for command, steps in (("first", 2048), ("second", 4096)):
+        monkeypatch.setattr("sys.argv", ["aoi-gym", command])
+        train("two-clients", steps=steps, out=tmp_path, resume=command == "second")
+    record = json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))
+    assert record["command"] == "aoi-gym first"
+    assert [later["command"] for later in record["resumed_by"]] == ["aoi-gym second"]
+    with pytest.raises(ValueError, match="already taken"):
+        train("two-clients", steps=1000, out=tmp_path, resume=True)

@@ -64,3 +64,8 @@ def test_a_mistake_is_refused_before_training(run, flags, cause):
     Path("file").touch()
     assert cause in run(f"train two-clients {flags}").mistake
     assert not Path("new").exists()
+
+
+def test_a_users_own_comparison_is_not_replaced(run):
+    Path("comparison.json").write_text("mine", encoding="utf-8")
+    assert "--overwrite" in run("train two-clients --out .").mistake
