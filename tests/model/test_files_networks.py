@@ -47,6 +47,8 @@ def test_encodings_and_line_ends_give_the_same_network(load, encoding, end):
         "#,name,success,weight,Time (s),Notes\n1,café,0.104,1,5,new\n2,door,1,2.5,6\n",
         ",,,,\n,weight,success,name,\n,1,0.104,café,\n,2.5,1,door,\n",
         "# " + CLEAN,
+        "Deadline: 2024-03-01\nSuccess rate: 55%\n" + CLEAN,
+        "time_s,name,success,weight,initial age (frames)\n1,café,0.104,1,1\n2,door,1,2.5,1\n",
         f"```csv\n{CLEAN}```\n",
     ],
 )
@@ -74,8 +76,8 @@ def test_a_table_holds_every_per_client_option(load):
 
 
 def test_names_stay_as_typed(load):
-    text = 'name,p\n007,1\n"a;b, ""c""",1\n#3,1\n=A1,1\n,1\n'
-    assert load(text).names == ("007", 'a;b, "c"', "#3", "=A1", "4")
+    text = 'name,p\n007,1\n"a;b, ""c""",1\n#3,1\n=A1,1\n,1\nz,1\n'
+    assert load(text).names == ("007", 'a;b, "c"', "#3", "=A1", "4", "z")
 
 
 @pytest.mark.parametrize(
@@ -102,6 +104,14 @@ def test_names_stay_as_typed(load):
         ('name,success\n"a,0.5\nb,0.3\n', "row 2, column 'success' is empty"),
         ("0.5,1\n0.3,2\n", "no column called success"),
         ("success\n", "no clients"),
+        ("p,time_to_live\n1,5\n", "column 'time_to_live' is unknown"),
+        ("p,time limit\n1,5\n", "column 'time limit' is unknown"),
+        ("name,p\na,0.9\nb,0.5\n,0.7\n", "row 4 is the last and the only one without a name"),
+        ("name,p\na,0.9\nb,0.5\nOverall,0.7\n", "row 4 is labelled 'Overall'"),
+        ("arrivals: 0.3\nname,p\na,1\n", "row 1 sets arrivals"),
+        ("Deadline,3\nname,p\na,1\n", "row 1 sets deadline"),
+        ("p,deadline (ms)\n1,50\n", "a unit other than frames"),
+        ("p,arrival rate [1/s]\n1,0.5\n", "a unit other than frames"),
         (" \n", "is empty"),
         (b"PK\x03\x04\x14", "save it as CSV"),
         ("name,p\nДатчик,1\n".encode("cp1251"), "save it as UTF-8"),

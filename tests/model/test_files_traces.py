@@ -43,7 +43,7 @@ def indexed(labels):
         ",a,b\n" + indexed(["", "", "", ""]),
         "Slot No.,a,b\n" + indexed("1234"),
         "burst,a,b\n" + indexed("1248"),
-        "t,a,b\n" + indexed([0, 0.01, 0.02, 0.03]),
+        *(f"{t},a,b\n" + indexed([0, 0.01, 0.02, 0.03]) for t in ("t", "ts", "t_s", "Zeit")),
         "Zeit (s),a,b\n" + indexed([0.1, 0.1, 0.2, 0.2]),
         "when,a,b\n" + indexed(f"2024-03-01 10:00:0{i}" for i in range(4)),
         "a,b,timestamp\n" + "".join(f"{row},{1.7e9 + i}\n" for i, row in enumerate(ROWS)),
@@ -94,6 +94,15 @@ def test_the_first_row_and_column_of_a_bare_trace_are_data(read, values):
     assert read("\n".join(",".join(map(str, row)) for row in values)) == (None, values)
 
 
+def test_a_first_column_that_may_be_the_time_under_another_name_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="column 'x' rises steadily"):
+        assert read("x,a,b\n" + indexed([0, 0.01, 0.02, 0.03]))[0] == ("x", "a", "b")
+
+
+def test_a_lone_client_may_be_called_success(read):
+    assert read("time,success\n0,1\n1,0\n") == (("success",), [[1], [0]])
+
+
 def test_a_named_client_may_rise_steadily(read):
     assert read("a\n0.1\n0.2\n0.3\n0.4\n") == (("a",), [[0.1], [0.2], [0.3], [0.4]])
 
@@ -121,6 +130,10 @@ def test_a_named_client_may_rise_steadily(read):
         (indexed([0, 0.01, 0.02, 0.03]), "column 1 rises steadily"),
         ("0,1\n1.0,0.5\n0.5,0.5\n0.0,1.0\n", "row 1 may be the numbers of two clients"),
         ("time\n1\n2\n", "only an index"),
+        ("slot,client,success\n0,0,1\n0,1,0\n1,0,1\n1,1,1\n", "about one client"),
+        ("slot,node,received\n0,a,1\n0,b,0\n", "about one client"),
+        ("success,weight\n0.9,1\n0.5,1\n", "about one client"),
+        ("time,a,b,mean\n0,1,0,0.5\n1,1,1,1\n", "column 'mean' does not seem to be a client"),
         ("a,b\n", "no rows of numbers"),
     ],
 )

@@ -27,7 +27,11 @@ _INDEX = (
 )
 _INDEX_WORDS = set(_INDEX.split())
 NOTE_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
-SUMMARY_WORDS = {"total", "totals", "grand_total", "sum", "mean", "average", "avg", "median"}
+_SUMMARY_WORDS = {"total", "totals", "sum", "mean", "average", "avg", "median", "overall"}
+# Headers that name the clients where no column is called "name".
+LABELS = ("client", "node", "link", "label", "sensor", "device", "user", "source", "receiver")
+_CLOCK = "s sec secs second seconds ms msec millisecond milliseconds us μs ns min minutes h hours"
+CLOCK_UNITS = set(_CLOCK.split())
 
 
 @functools.lru_cache(maxsize=4096)
@@ -62,6 +66,29 @@ def is_index(header: str) -> bool:
     """Whether a header says that its column numbers or dates the rows."""
     words = header_word(header).split("_")
     return words[0] in ("time", "timestamp", "unnamed") or set(words) <= _INDEX_WORDS
+
+
+def is_plain_index(header: str) -> bool:
+    """Whether an index's header can mean nothing else, as "time limit" can."""
+    words = set(header_word(header).split("_"))
+    return "unnamed" in words or words <= {*_INDEX_WORDS, *CLOCK_UNITS, "stamp", "utc", "unix"}
+
+
+def is_label(field: str) -> bool:
+    """Whether a column such as client or node_id names the clients."""
+    return field.removesuffix("_id").removesuffix("_name") in LABELS
+
+
+def is_summary(text: str) -> bool:
+    """Whether a label such as "Total" or "mean success" says that it sums up the others."""
+    first, _, rest = keyword(text).removeprefix("grand_").partition("_")
+    return first in _SUMMARY_WORDS and field_name(rest) in ("", "success", *_SUMMARY_WORDS)
+
+
+def unit_words(header: str) -> set[str]:
+    """The words in the brackets that end a header: ms for "deadline (ms)"."""
+    unit = _UNIT.search(header)
+    return set(re.findall(r"[^\W\d_]+", keyword(unit[0]))) if unit else set()
 
 
 def field_name(word: str) -> str:

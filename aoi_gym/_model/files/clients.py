@@ -2,6 +2,7 @@
 
 import difflib
 import itertools
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -12,8 +13,8 @@ from aoi_gym._model.files import cells, table
 from aoi_gym._model.files.table import Row
 
 _WHOLE_NETWORK = ("slots_per_frame", "buffer", "knowledge", "cost", "channels", "trace", "frames")
-# Headers that name the clients where no column is called "name".
-_LABELS = ("client", "node", "link", "label", "sensor", "device", "user", "source", "receiver")
+_IN_FRAMES = ("deadline", "initial_ages", "arrivals")
+_SETTING = re.compile(r"(\D+?)[\s=:,\[]+-?\.?\d[\d.e%]*(?:[\s,;\]]|$)")
 
 
 def _age(name: str, value: float) -> int:
@@ -56,12 +57,22 @@ def read_clients(path: Path, text: str) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     if (label := columns.pop("names", None)) is not None:
         fields["names"] = [row.cells[label] or str(i) for i, row in enumerate(body)]
+    if label is not None or cells.is_index(header[0]):
+        _refuse_unnamed_last(path, body, label or 0)
     commas = any("," in row.cells[columns["success"]] for row in body)
     for field, column in columns.items():
         fields[field] = _numbers(path, header, body, column, field, commas)
     if "deadline" in fields:
         fields["cost"] = {"deadline": fields.pop("deadline")}
     return fields
+
+
+def _refuse_unnamed_last(path: Path, body: list[Row], label: int) -> None:
+    if len(body) > 2 and not body[-1].cells[label] and all(row.cells[label] for row in body[:-1]):
+        raise ValueError(
+            f"{path}: row {body[-1].line} is the last and the only one without a name, so it may "
+            "sum up the others; remove the row, or name it"
+        )
 
 
 def _field(header: str) -> str:
@@ -94,7 +105,7 @@ def _find_header(path: Path, text: str) -> tuple[list[str], Iterator[Row]]:
 
 
 def _mostly_known(fields: list[str]) -> bool:
-    return sum(field in (*_CHECKS, "names", *_LABELS) for field in fields) > len(fields) / 2
+    return sum(field in (*_CHECKS, "names", *cells.LABELS) for field in fields) > len(fields) / 2
 
 
 def _refuse_settings(path: Path, above: list[Row]) -> None:
@@ -103,6 +114,13 @@ def _refuse_settings(path: Path, above: list[Row]) -> None:
         word = row.cells[0].lstrip("# ").replace(":", "=").partition("=")[0]
         if _field(word) in _WHOLE_NETWORK:
             raise _not_per_client(f"{path}: row {row.line}", _field(word))
+        setting = _SETTING.match(" ".join(row.cells).lstrip("# ")[:200])
+        # "Success rate: 70%" above a success column is a remark on it.
+        if setting and (field := _field(setting[1])) in _CHECKS and field != "success":
+            raise ValueError(
+                f"{path}: row {row.line} sets {field} above the header; remove the row, and give "
+                f"{field} a column"
+            )
 
 
 def _not_per_client(where: str, field: str) -> ValueError:
@@ -122,11 +140,16 @@ def _assign(path: Path, header: list[str], body: list[Row]) -> dict[str, int]:
         numeric = any(cells.number(value) is not None for value in values)
         if field in columns:
             raise ValueError(f"{where} repeats column {header[columns[field]]!r}; keep one")
+        if field in _IN_FRAMES and cells.unit_words(title) & {*cells.CLOCK_UNITS, "slots", "hz"}:
+            raise ValueError(
+                f"{where} has a unit other than frames, in which time is counted; convert its "
+                "values, and remove the unit"
+            )
         if field in _CHECKS or field == "names":
             columns[field] = column
         elif field in _WHOLE_NETWORK:
             raise _not_per_client(where, field)
-        elif field.removesuffix("_id").removesuffix("_name") in _LABELS:
+        elif cells.is_label(field):
             labels.append(column)
         elif not any(values) and not title:
             continue
@@ -134,13 +157,17 @@ def _assign(path: Path, header: list[str], body: list[Row]) -> dict[str, int]:
             labels.append(column)
         elif not title and not all(value.isdigit() for value in values):
             raise ValueError(f"{where} has no header; name it, or remove it")
-        elif not title or field == "i" or cells.is_index(title) or field in cells.NOTE_WORDS:
+        elif not title or field == "i" or field in cells.NOTE_WORDS or _is_index(title, numeric):
             continue
         else:
             _unknown(where, field, numeric)
     if labels:
         columns.setdefault("names", labels[0])
     return columns
+
+
+def _is_index(title: str, numeric: bool) -> bool:
+    return cells.is_index(title) and (not numeric or cells.is_plain_index(title))
 
 
 def _unknown(where: str, field: str, numeric: bool) -> None:

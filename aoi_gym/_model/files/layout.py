@@ -12,6 +12,8 @@ from aoi_gym._model.files.table import Row
 BOOLEANS = {"true": 1.0, "false": 0.0}
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|-+|\?|#.+[!?a]", re.IGNORECASE)
 _STAMP = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\d[- ][A-Za-z]{3}[- ]\d|[A-Za-z]{3} \d\d?, \d{4}")
+_OUTCOMES = {"success", "delivered", "received", "ack", "ok", "outcome", "result", "value"}
+_PER_CLIENT = {"names", "weights", "initial_ages", "arrivals", "correlation", "deadline"}
 
 
 class Layout(NamedTuple):
@@ -37,6 +39,7 @@ def find_layout(path: Path, sample: list[Row]) -> Layout:
     while first and _is_data(sample[:first], usual):
         first -= 1
     header = _header(path, sample[:first], sample[first], usual)
+    _refuse_other_tables(path, header)
     width = max(len(header), len(usual))
     numeric, unused = [], []
     for column in range(width):
@@ -56,6 +59,19 @@ def find_layout(path: Path, sample: list[Row]) -> Layout:
                 "of numbers for each client, so remove this one, or call it index or notes"
             )
     return Layout(header, sample[first].line, width, numeric, unused)
+
+
+def _refuse_other_tables(path: Path, header: list[str]) -> None:
+    """Refuse a table of clients, or a log with a row for each slot and client."""
+    fields = [cells.field_name(cells.header_word(title)) for title in header]
+    if _OUTCOMES.intersection(fields) and any(
+        field in _PER_CLIENT or cells.is_label(field) for field in fields
+    ):
+        raise ValueError(
+            f"{path} has the columns {checks.shown(header)}, so each row seems to be about one "
+            "client, but a trace has one column for each client. Pass a table of clients as the "
+            "network; pivot a log to one row for each slot; or rename the columns"
+        )
 
 
 def _kind(cell: str) -> str:

@@ -101,7 +101,7 @@ def percent_hint(value: float) -> str:
 def refuse_summary(path: Path, last: Row) -> None:
     """Refuse a last row of totals or means, which would pass for data."""
     for cell in last.cells:
-        if cells.keyword(cell) in cells.SUMMARY_WORDS:
+        if cells.is_summary(cell):
             raise ValueError(
                 f"{path}: row {last.line} is labelled {checks.shown(cell)}, so it seems to sum up "
                 "the others; remove the row, or rename it"

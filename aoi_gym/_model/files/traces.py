@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,8 @@ MAX_BYTES = 500 * MEGABYTE
 MAX_CELLS = 100_000_000
 _PERCENT = re.compile(r"\s*[(\[]?%[)\]]?$")
 _TIME_UNIT = re.compile(r"[(\[](s|ms|us|µs|sec|min|h)[)\]]$")
+# These mean an index only in the first column.
+_FIRST = {"", "t", "k", "n", "i", "ts", "zeit", "temps", "tempo", "tiempo"}
 
 Values = NDArray[np.float64]
 
@@ -46,9 +49,14 @@ def read_trace(path: str | os.PathLike[str]) -> tuple[tuple[str, ...] | None, Va
     kept = [i for i, title in enumerate(titles) if not _is_index(values[:, i], title, i == 0)]
     if not kept:
         raise ValueError(f"{path} has only an index or time column; add a column for each client")
-    if not header and kept[0] == 0 and len(kept) > 1:
-        _refuse_possible_times(path, values[:, 0])
+    if kept[0] == 0 and len(kept) > 1:
+        _report_possible_times(path, values[:, 0], titles[0])
     for i in kept:
+        if len(kept) > 1 and _is_no_client(titles[i] or ""):
+            raise ValueError(
+                f"{path}: column {titles[i]!r} does not seem to be a client, and a trace has one "
+                "column for each client; remove it, or rename it"
+            )
         if titles[i] == "":
             raise ValueError(
                 f"{path}: column {layout.numeric[i] + 1} is empty in the header above row "
@@ -68,6 +76,11 @@ def read_trace(path: str | os.PathLike[str]) -> tuple[tuple[str, ...] | None, Va
     return (names if header else None), (values if len(kept) == len(titles) else values[:, kept])
 
 
+def _is_no_client(title: str) -> bool:
+    word = cells.header_word(title)
+    return word == "success" or cells.is_summary(word)
+
+
 def _has_signs(sample: list[Row], layout: Layout, index: int) -> bool:
     """Whether a column's values carry their own percent signs."""
     column = layout.numeric[index]
@@ -79,11 +92,11 @@ def _is_index(values: Values, title: str | None, leftmost: bool) -> bool:
     if not np.isfinite(values).all():
         return False
     steps, above_one = np.diff(values), int((values > 1).sum())
-    word = cells.header_word(title or "")
+    word, _, unit = cells.header_word(title or "").partition("_")
     named = title is not None and (
         cells.is_index(title)
         or _TIME_UNIT.search(title) is not None
-        or (leftmost and word in ("", "t", "k", "n", "i"))
+        or (leftmost and word in _FIRST and unit in ("", *cells.CLOCK_UNITS))
     )
     if named:
         return bool(above_one or not steps.size or (steps.min() < 0) != (steps.max() > 0))
@@ -116,11 +129,19 @@ def _starts_with_names(path: Path, values: Values, sample: list[Row], layout: La
     return bool(numbers.max() > 1 and ((numbers > 1).sum() > 1 or (np.diff(numbers) == 1).all()))
 
 
-def _refuse_possible_times(path: Path, values: Values) -> None:
+def _report_possible_times(path: Path, values: Values, title: str | None) -> None:
+    """Refuse a first column that may be seconds, or warn if a header calls it something else."""
     steps = np.diff(values.clip(-2, 2))
     even = len(values) >= 4 and np.allclose(steps, steps[0])
-    if (steps > 0).all() and (even or len(values) >= 8) and values[-1] <= 1:
+    if not ((steps > 0).all() and (even or len(values) >= 8) and values[-1] <= 1):
+        return
+    if title is None:
         raise ValueError(
             f"{path}: column 1 rises steadily, so it may be the time and not a client; add a "
             "header row that calls it time, or gives the client's name"
         )
+    warnings.warn(
+        f"{path}: column {title!r} rises steadily, but was read as a client; if it is the time, "
+        "call it time",
+        stacklevel=2,
+    )
