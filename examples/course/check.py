@@ -30,6 +30,8 @@ def main() -> int:
     files = {path.name: path.read_bytes() for path in paths if path.is_file()}
     # Your code runs in this process, so that `print` and `breakpoint` work.
     work = Work(arguments.id, key, files, lambda file, *call: worker.reply(HERE / file, *call))
+    # The grader runs each file alone, so its neighbours must be out of reach here too.
+    sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != HERE]
     tasks, total = tasks_of(arguments.assignment), 0
     for task in tasks:
         _, points, feedback = mark(task, work, key)
@@ -37,6 +39,9 @@ def main() -> int:
         total += points
     for flag in imports.flags(files):
         print(f"The grader will flag this: {flag}")
+    neighbours = {path.stem for path in HERE.iterdir() if path.suffix == ".py" or path.is_dir()}
+    for use in imports.flags(files, neighbours):
+        print(f"{use}, which the grader will not have; copy the code that you need into the file")
     possible = sum(task.points for task in tasks)
     print(f"{total} of {possible} points")
     return int(total < possible)

@@ -1,6 +1,7 @@
 """Build the students' copy of the course, or grade what they hand in. See docs/teaching.md."""
 
 import argparse
+import itertools
 import sys
 from pathlib import Path
 
@@ -24,11 +25,16 @@ def grade(given: argparse.Namespace) -> None:
     limits = Limits(given.seconds, 3 * given.seconds + 30, given.megabytes)
     assignments = "".join(given.assignment or FILES)
     tasks, files = tasks_of(assignments), files_of(assignments)
+    students, table = _students(given), given.out / "grades.csv"
+    if not given.overwrite and (lost := grading.dropped(table, [s for s, _ in students], tasks)):
+        raise ValueError(
+            f"{table} has grades that this run would drop ({', '.join(lost[:3])}"
+            f"{', ...' if lost[3:] else ''}); name another --out, or pass --overwrite"
+        )
     # Everything is read before anything runs, so that no submission can spoil a later one.
-    handed_in = [submissions.read(path, student, files) for student, path in _students(given)]
+    handed_in = [submissions.read(path, student, files) for student, path in students]
 
     grades: list[grading.Grade] = []
-    table = given.out / "grades.csv"
     # An unwritable table should be found out now. Earlier grades stay until there are new ones.
     table.parent.mkdir(parents=True, exist_ok=True)
     table.open("ab").close()
@@ -36,13 +42,23 @@ def grade(given: argparse.Namespace) -> None:
         for submission in handed_in:
             grades.append(result := grading.grade(submission, tasks, secret, limits))
             _tell(f"{result.student}: {result.total}" + (", flagged" if result.flags else ""))
-    finally:
+    except BaseException:
         if grades:
-            write_atomically(table, grading.as_csv(grades, tasks))
-        for result in grades:
-            folder = given.out if given.student else given.out / "gradescope" / result.student
-            write_atomically(folder / "results.json", grading.as_gradescope(result))
+            paths = (given.out / f"grades-partial-{n}.csv" for n in itertools.count(1))
+            partial = next(path for path in paths if not path.exists())
+            write_atomically(partial, grading.as_csv(grades, tasks))
+            _tell(f"Wrote the grades of {len(grades)} of {len(students)} students to {partial}")
+        raise
+    write_atomically(table, grading.as_csv(grades, tasks))
+    for result in grades:
+        folder = given.out if given.student else given.out / "gradescope" / result.student
+        write_atomically(folder / "results.json", grading.as_gradescope(result))
     _tell(f"Wrote {table}")
+    if grading.no_agent_fits(grades):
+        _tell(
+            f"Warning: every agent in (c) was trained for another network. Is {given.secret} the "
+            "secret that built the students' copy, and are the ids those that the students used?"
+        )
 
 
 def _students(given: argparse.Namespace) -> list[tuple[str, Path]]:
@@ -81,6 +97,7 @@ def main(arguments: list[str] | None = None) -> None:
     command.add_argument("--out", type=Path, required=True, help="the folder for the grades")
     command.add_argument("--assignment", choices=FILES, action="append", help="default: all")
     command.add_argument("--student", metavar="ID", help="the folder is this one student's")
+    command.add_argument("--overwrite", action="store_true", help="even if grades are dropped")
     command.add_argument("--seconds", type=float, default=60, help="CPU time for a task (60)")
     command.add_argument("--megabytes", type=float, default=1500, help="memory for a task (1500)")
 
@@ -90,7 +107,7 @@ def main(arguments: list[str] | None = None) -> None:
     except (ValueError, OSError) as error:
         parser.exit(2, f"error: {text.terminal(error)}\n")
     except KeyboardInterrupt:
-        parser.exit(130, "Stopped. Any grades so far were written.\n")
+        parser.exit(130, "Stopped.\n")
 
 
 if __name__ == "__main__":

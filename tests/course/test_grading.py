@@ -4,11 +4,13 @@ import json
 import os
 import textwrap
 
+import numpy as np
 import psutil
 import pytest
 import teach
-from instructor import isolation
-from kit import imports
+from instructor import grading, isolation, submissions
+from kit import agent, imports, networks
+from kit.keys import class_key
 from kit.marking import Wrong
 
 # Assignment (c) starts the fewest processes. Without weights, its solution earns 1 + 3 points.
@@ -184,3 +186,57 @@ def test_an_instructors_slip_gets_its_remedy(secret, tmp_path, capsys, folder, s
         teach.main(["grade", *map(str, paths)])
     assert cause in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "lost"), [(("--assignment", "a"), "(c) potential"), ((*C, "--student", "b"), "=a")]
+)
+def test_grading_again_drops_no_grades_unless_told_to(grade, tmp_path, capsys, flags, lost):
+    rows = grade({"=a": {"x": ""}, "b": {"x": ""}}, *C)
+    assert grade({}, *C) == rows
+    before = (tmp_path / "out/grades.csv").read_bytes()
+    capsys.readouterr()
+    with pytest.raises(SystemExit, match="2"):
+        grade({}, *flags)
+    assert lost in capsys.readouterr().err
+    assert (tmp_path / "out/grades.csv").read_bytes() == before
+    assert grade({}, *flags, "--overwrite") != rows
+
+
+def test_a_stopped_run_writes_its_grades_under_a_new_name(grade, tmp_path, monkeypatch):
+    grade({"a": {"x": ""}, "b": {"x": ""}}, *C)
+    before, real = (tmp_path / "out/grades.csv").read_bytes(), grading.grade
+
+    def stopped(submission, *rest):
+        if submission.student == "b":
+            raise KeyboardInterrupt
+        return real(submission, *rest)
+
+    monkeypatch.setattr(grading, "grade", stopped)
+    for n in (1, 2):
+        with pytest.raises(SystemExit, match="130"):
+            grade({}, *C)
+        partial = (tmp_path / f"out/grades-partial-{n}.csv").read_bytes()
+        assert partial.splitlines() == before.splitlines()[:2]
+    assert (tmp_path / "out/grades.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("file", ["policies (1).py", "Policy.py", "policies.py.txt"])
+def test_a_near_miss_of_a_files_name_is_flagged(tmp_path, file):
+    for name in (file, "a-policies.md", "check.py"):
+        (tmp_path / name).touch()
+    _, files, notes = submissions.read(tmp_path, "a", ["policies.py"])
+    assert (files, notes) == ({}, [f"{file} was not taken: the name must be policies.py"])
+
+
+def test_the_instructor_is_warned_if_no_agent_fits_the_secret(grade, secret, capsys):
+    def handed_in(secret, student):
+        network = networks.bursty(class_key(secret), student)
+        sizes = [2 * network.clients, *agent.HIDDEN, network.clients]
+        layers = [(np.zeros((n, sizes[i])), np.zeros(n)) for i, n in enumerate(sizes[1:])]
+        return {student: {agent.FILE: agent.Agent(layers, network).to_bytes()}}
+
+    grade(handed_in("another secret", "a") | {"b": {"x": ""}}, *C)
+    assert "Warning: every agent" in capsys.readouterr().err
+    grade(handed_in(secret.read_text(encoding="utf-8").strip(), "b"), *C)
+    assert "Warning" not in capsys.readouterr().err

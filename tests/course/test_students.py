@@ -41,6 +41,14 @@ def test_the_self_check_tells_a_student_how_far_they_are(copy, solutions):
     assert "The grader will flag this: policies.py" in solved.stdout
 
 
+def test_the_self_check_refuses_an_import_that_the_grader_would_miss(copy, solutions):
+    (copy / "helper.py").write_text(solutions["policies.py"], encoding="utf-8")
+    (copy / "policies.py").write_text("from helper import *", encoding="utf-8")
+    checked = run(copy, "check.py", "a")
+    assert (checked.returncode, checked.stdout.splitlines()[-1]) == (1, "0 of 10 points")
+    assert "line 1, uses helper, which the grader will not have" in checked.stdout
+
+
 def test_the_experiments_show_what_the_handouts_ask_about(copy, solutions, monkeypatch, capsys):
     monkeypatch.setattr(experiments, "HERE", copy)
     monkeypatch.syspath_prepend(copy)

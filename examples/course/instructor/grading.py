@@ -1,10 +1,13 @@
 """Marks a submission, and writes marks as CSV and in Gradescope's format."""
 
+import csv
+import io
 import json
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
-from kit import imports
+from kit import agent, imports, tasks_c
 from kit.keys import FORMAT, class_key
 from kit.marking import Mark, Task, Work, mark
 
@@ -55,6 +58,27 @@ def as_csv(grades: list[Grade], tasks: list[Task]) -> str:
         notes = [" | ".join(grade.flags), " | ".join(lost)]
         rows.append([grade.student, grade.total, possible, *points, *notes])
     return "\ufeff" + csv_text(rows)
+
+
+def dropped(table: Path, students: list[str], tasks: list[Task]) -> list[str]:
+    """The columns and students of an earlier table that a new one for these would lack."""
+    if not table.is_file():
+        return []
+    old = _headings(table.read_text(encoding="utf-8", errors="replace"))
+    # Through the same writer, since it may put an apostrophe before a name.
+    new = set(_headings(as_csv([Grade(student, [], []) for student in students], tasks)))
+    return [heading for heading in old if heading not in new]
+
+
+def _headings(content: str) -> list[str]:
+    rows = [row for row in csv.reader(io.StringIO(content.removeprefix("\ufeff"))) if row]
+    return [*rows[0], *(row[0] for row in rows[1:])] if rows else []
+
+
+def no_agent_fits(grades: list[Grade]) -> bool:
+    """Whether agents were refused as another id's and none ran, as under a wrong secret."""
+    feedback = [mark.feedback for grade in grades for mark in grade.marks]
+    return agent.FOREIGN in feedback and not any(f.startswith(tasks_c.RAN) for f in feedback)
 
 
 def as_gradescope(grade: Grade) -> str:

@@ -12,6 +12,7 @@ from kit.marking import Wrong, numbers
 
 FILE = "agent.safetensors"
 HIDDEN = [64, 64]
+FOREIGN = f"{FILE} was trained for another id's network; train with your own id"
 
 
 def features(observation: NDArray, network: Network) -> NDArray[np.float32]:
@@ -53,7 +54,7 @@ class Agent:
         if (version := read("format", 1)[0]) != FORMAT:
             raise Wrong(f"{FILE} has format {version:g}; this kit reads format {FORMAT}")
         if tuple(read("success", network.clients)) != network.success:
-            raise Wrong(f"{FILE} was trained for another id's network; train with your own id")
+            raise Wrong(FOREIGN)
         sizes = [2 * network.clients, *HIDDEN, network.clients]
         layers = [
             (read(f"weight{i}", size, sizes[i]), read(f"bias{i}", size))

@@ -1,23 +1,23 @@
-"""Finds the imports by which a submission could look up the answers."""
+"""Finds the imports by which a submission could look up the answers, or fail in the grader."""
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 
 # The package and this kit hold answers; the others import a module whose name is computed.
 FORBIDDEN = {"aoi_gym", "kit", "importlib", "runpy", "__import__"}
 
 
-def flags(files: Mapping[str, bytes]) -> list[str]:
-    """One message for each line of the Python files that names something forbidden."""
+def flags(files: Mapping[str, bytes], modules: Set[str] = FORBIDDEN) -> list[str]:
+    """One message for each line of the Python files that names one of the modules."""
     return [
         f"{file}, line {line}, uses {name}"
         for file, source in files.items()
         if file.endswith(".py")
-        for line, name in sorted(_forbidden(source).items())
+        for line, name in sorted(_uses(source, modules - {file.removesuffix(".py")}).items())
     ]
 
 
-def _forbidden(source: bytes) -> dict[int, str]:
+def _uses(source: bytes, modules: Set[str]) -> dict[int, str]:
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError, RecursionError, MemoryError):
@@ -34,6 +34,6 @@ def _forbidden(source: bytes) -> dict[int, str]:
             case _:
                 names = []
         for name in names:
-            if name.partition(".")[0] in FORBIDDEN:
+            if name.partition(".")[0] in modules:
                 found[node.lineno] = name
     return found

@@ -14,6 +14,7 @@ from kit.marking import Task, Work, Wrong, listed, numbers
 FILE = "shaping.py"
 FRAMES, RUNS = 1000, 200
 STATES, DISCOUNT = 32, 0.9
+RAN = "your agent costs"  # How the feedback on an agent that fits its network begins.
 
 
 class Sample(NamedTuple):
@@ -80,7 +81,7 @@ def _reaches(baseline: str, bar: float, work: Work, rng: np.random.Generator) ->
         evaluate(policy, network, frames=FRAMES, runs=RUNS, seed=seed).mean
         for policy in (submitted, baseline)
     )
-    verdict = f"your agent costs {yours:.2f}, {yours / theirs:.3f} times {baseline}'s {theirs:.2f}"
+    verdict = f"{RAN} {yours:.2f}, {yours / theirs:.3f} times {baseline}'s {theirs:.2f}"
     if not yours < bar * theirs:
         raise Wrong(f"{verdict}; it must be under {bar:g} times. Try other SETTINGS, or more steps")
     return verdict
