@@ -70,6 +70,9 @@ def bench(
         if out is not None:
             common.check_output(out)
             store = stack.enter_context(open_store(out, result.FILES))
+            stated = {"steps": suite.STEPS, "seeds": suite.SEEDS}
+            trial = len(names) < len(suite.RUNS) or stated | changes != stated
+            result.check_replaceable(out, str(agent or policy), trial)
         if agent is not None:
             found = running.bench_agent(agent, names, store, common.tell, **changes)
         else:

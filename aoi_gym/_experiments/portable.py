@@ -51,8 +51,8 @@ class Portable:
 def pack(spec: str, folder: Path, data: Iterable[Path] | None = None) -> Portable:
     """Pack what `spec` names; a relative path starts at `folder`.
 
-    Code takes along the modules beside it that it imports. Unless `data` is None, it also takes
-    those files, and any whose names it holds as text.
+    Code takes along the modules beside it that it imports; other local ones count for the key.
+    Unless `data` is None, it also takes those files, and any whose names it holds as text.
     """
     path, parts = folder / os.path.expanduser(spec), split_attribute(spec)
     if path.is_dir():

@@ -21,8 +21,9 @@ FILE = "cells.sqlite"
 class Store:
     """Results by key. See `open_store`."""
 
-    def __init__(self, database: sqlite3.Connection) -> None:
+    def __init__(self, database: sqlite3.Connection, path: Path) -> None:
         self._database = database
+        self.path = path
 
     def get(self, key: str) -> dict[str, Any] | None:
         row = self._database.execute("SELECT result FROM cells WHERE key = ?", (key,)).fetchone()
@@ -60,7 +61,7 @@ def open_store(folder: Path, outputs: Iterable[str] = ()) -> Iterator[Store]:
                     raise ValueError(f"{path} has the newer format {version}; upgrade aoi-gym")
                 database.execute(f"PRAGMA user_version = {FORMAT}")
                 database.execute("CREATE TABLE IF NOT EXISTS cells (key PRIMARY KEY, result)")
-            yield Store(database)
+            yield Store(database, path)
     except sqlite3.DatabaseError as error:
         if getattr(error, "sqlite_errorname", None) == "SQLITE_BUSY":
             raise ValueError(

@@ -40,7 +40,19 @@ def test_ones_own_agent_class_gets_a_score_and_a_latex_table_from_one_command(ru
 
     again = run(command)
     assert again.json == first.json
-    assert "training" not in again.err
+    assert "training\n" not in again.err
+    assert f"Reused 10 of 10 trainings from {folder / 'cells.sqlite'}" in again.err
+
+
+def test_a_result_is_not_replaced_by_anothers_or_a_full_one_by_a_trial(run):
+    command = "bench --scenarios symmetric --out results --policy"
+    assert run(f"{command} greedy").status == run(f"{command} greedy").status == 0
+    assert "result of greedy; give another --out" in run(f"{command} whittle").mistake
+    path = Path("results/bench.json")
+    full = json.dumps(json.loads(path.read_bytes()) | {"subset": False})
+    path.write_text(full, encoding="utf-8")
+    assert "holds a full result" in run(f"{command} greedy").mistake
+    assert path.read_text(encoding="utf-8") == full
 
 
 def test_a_policy_for_each_scenario_is_found_by_its_name(run):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import trim_mean
 
+from aoi_gym import evaluate
 from aoi_gym._experiments.bench import result, running, scoring, suite
 from aoi_gym._experiments.bench.meter import counting_steps
 from aoi_gym._experiments.store import open_store
@@ -162,6 +163,8 @@ def test_a_learner_resumes_and_its_departures_are_recorded(tmp_path, monkeypatch
     [
         ({"scaled": 1_001_472}, []),
         ({"scaled": 2_000_000}, ["up to 2,000,000 steps"]),
+        ({"evaluate": 1000}, []),
+        ({"scaled": 600_000, "evaluate": 600_000}, ["up to 1,200,000 steps"]),
         ({"unseen": 1000}, ["other processes"]),
         ({}, ["No steps were seen"]),
     ],
@@ -178,3 +181,32 @@ def test_steps_of_a_vector_environment_count_once_for_each_copy():
         envs.step(np.zeros(8, dtype=int))
     envs.step(np.zeros(8, dtype=int))
     assert steps == {"scaled": 8}
+
+
+def test_steps_through_evaluate_count_once_on_every_path():
+    class Batched:
+        def predict(self, observation, **_):
+            return np.zeros(len(observation), dtype=int), None
+
+    for policy, name in (("greedy", "evaluate"), (Batched(), "evaluate"), (lambda _: 0, "scaled")):
+        with counting_steps() as steps:
+            evaluate(policy, {"success": [0.5, 1], "slots_per_frame": 2}, frames=10, runs=3)
+        assert steps == {name: 60}
+
+
+def test_the_learning_curve_of_train_is_not_counted():
+    from aoi_gym.agents import train
+
+    with counting_steps() as steps:
+        train("two-clients", steps=2000, progress=False)
+    assert steps.total() >= 2000
+    assert "evaluate" not in steps
+
+
+def test_a_failure_is_told_with_its_seed_before_the_next_training(tmp_path):
+    source, told = tmp_path / "mine.py", []
+    source.write_text("def make(network, seed):\n    return 'greedy' * (1 // (1 - seed))", "utf-8")
+    with open_store(tmp_path / "out") as store, pytest.raises(ValueError, match="no scenario"):
+        running.bench_agent(f"{source}:make", SMALL[:2], store, told.append)
+    assert told[2].startswith("Warning: symmetric failed, and counts as 0: seed 1: ")
+    assert told[3] == "two-clients, seed 0: training"

@@ -130,6 +130,47 @@ def test_a_learner_of_ones_own_gets_the_network_the_seed_and_its_settings(read, 
     assert run_cell(plan, plan.cell(0))["mean"] == expected.mean
 
 
+@pytest.mark.parametrize(
+    ("parameters", "top", "own", "expected"),
+    [
+        ("steps, reward", "", "", "[1000000, 'scaled']"),
+        ("steps", "steps = 5", "", "[5]"),
+        ("steps", "steps = 5", ", steps = 6", "[6]"),
+        ("", "steps = 5", "", "[]"),
+        ("Q", "", ", Q = 3", "[3]"),
+        ("Q", "", ", q = 3", "make has no keyword 'q'"),
+    ],
+)
+def test_a_learner_gets_only_what_it_names(read, tmp_path, parameters, top, own, expected):
+    code = f"def make(network, seed, {parameters}):\n    raise ValueError([{parameters}])"
+    (tmp_path / "own.py").write_text(code, encoding="utf-8")
+    plan = read(f'network = "weighted"\n{top}\nlearners = [{{algorithm = "own.py:make"{own}}}]')
+    assert expected in run_cells(plan, [0])[0]["error"]
+
+
+def test_a_missing_file_gets_a_hint(tmp_path):
+    plan = with_files(tmp_path, {"code/mine.py": "open('gone.txt')"})
+    assert "in the spec's `files`" in run_cells(plan, [0])[0]["error"]
+
+
+@pytest.mark.parametrize(
+    ("code", "module"),
+    [
+        ("import mylib.agent", "mylib/agent.py"),
+        ("import sys\nsys.path.append('lib')\nimport util", "lib/util.py"),
+        ("import on_the_path", "site/on_the_path.py"),
+    ],
+)
+def test_the_key_covers_local_modules_in_other_folders(tmp_path, monkeypatch, code, module):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "site").mkdir()
+    monkeypatch.syspath_prepend(tmp_path / "site")
+    first, same, edited = (
+        keys(with_files(tmp_path, {"code/mine.py": code, module: f"X = {x}"})) for x in (1, 1, 2)
+    )
+    assert first == same != edited
+
+
 def test_the_grid_takes_costs_networks_and_one_success_for_all_clients(read):
     start = 'policies = "greedy"\nnetwork = "four-clients"\n[grid]\n'
     assert [n.success for n in networks(read(start + "p = [0.5, 1]"))] == [(0.5,) * 4, (1,) * 4]
@@ -157,6 +198,7 @@ def test_the_grid_takes_costs_networks_and_one_success_for_all_clients(read):
         ('learners = ["pop"]' + SIMPLE, "unknown learner"),
         ("learners = [{seed = 1}]" + SIMPLE, "cannot set seed"),
         ('plot = "weights"' + SIMPLE, "field to plot"),
+        ('learners = ["ppo"]' + SIMPLE + "steps = [1000, 2000]", "steps must be one number"),
         ("runs = 2", "network is missing"),
     ],
     ids=lambda value: "" if "\n" in value else value,

@@ -1,6 +1,8 @@
 """A benchmark's result as plain data, as a table and as files."""
 
 import functools
+import json
+import os
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -18,6 +20,8 @@ from aoi_gym._model.storage import write_atomically
 
 FORMAT = 1
 FILES = ("bench.json", "bench.tex", "bench.md", "bench.csv")
+# How the departures of a quick trial begin.
+OTHER_SEEDS, OTHER_BUDGET = "The number of training seeds was", "The budget offered was"
 _COLUMNS = (
     "scenario",
     "mean",
@@ -140,6 +144,29 @@ def table(result: dict[str, Any]) -> Table:
 def score_cells(score: float, ends: list[float]) -> tuple[str, str]:
     """A score and its "[low, high]", to three places."""
     return text.number(score, 3), f"[{text.number(ends[0], 3)}, {text.number(ends[1], 3)}]"
+
+
+def check_replaceable(folder: Path, subject: str, trial: bool) -> None:
+    """Refuse to replace another subject's result in `folder`, or a full result by a trial."""
+    path, remedy = folder / FILES[0], "give another --out, or delete that folder"
+    if not path.exists():
+        return
+    try:
+        old = json.loads(path.read_bytes())
+        if old["format"] > FORMAT:
+            raise ValueError(f"{path} has a newer format; upgrade aoi-gym, or {remedy}")
+        owner = old.get("policy") or old["agent"]
+        changed = any(line.startswith((OTHER_SEEDS, OTHER_BUDGET)) for line in old["departures"])
+        full = not (old["subset"] or changed)
+    except (json.JSONDecodeError, UnicodeError, KeyError, TypeError):
+        raise ValueError(f"{path} is no result of the benchmark; {remedy}") from None
+    if os.path.normpath(owner) != os.path.normpath(subject):
+        raise ValueError(f"{folder} holds the result of {owner}; {remedy}")
+    if full and trial:
+        raise ValueError(
+            f"{folder} holds a full result, which a run with --scenarios, --steps or --seeds "
+            f"would replace; {remedy}"
+        )
 
 
 def save(result: dict[str, Any], folder: Path) -> None:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from aoi_gym._experiments.bench import suite
-from aoi_gym._experiments.bench.meter import counting_steps
-from aoi_gym._experiments.bench.result import Outcome, summarize
+from aoi_gym._experiments.bench.meter import EVALUATED, counting_steps
+from aoi_gym._experiments.bench.result import OTHER_BUDGET, OTHER_SEEDS, Outcome, summarize
 from aoi_gym._experiments.makers import describe, load_maker, make_policy, seed_globals
 from aoi_gym._experiments.policies import load_policy
 from aoi_gym._experiments.portable import pack
@@ -54,10 +54,13 @@ def bench_agent(
     checks.whole("steps", steps, 10**12)
     checks.whole("seeds", seeds, MAX_SEEDS)
     make, code = load_maker(spec), pack(spec, Path()).key
+    reused = 0
 
     def train(scenario: str, seed: int) -> dict[str, Any]:
+        nonlocal reused
         key = digest("bench", suite.VERSION, software(), code, scenario, seed, steps)
         if (stored := store.get(key)) is not None:
+            reused += 1
             return stored
         tell(f"{scenario}, seed {seed}: training")
         offered = {"steps": steps, "reward": suite.REWARD, "frames": SCENARIOS[scenario].frames}
@@ -66,13 +69,24 @@ def bench_agent(
         # Steps in other processes go uncounted, but Stable-Baselines3 keeps its own count.
         reported = getattr(getattr(policy, "policy", None), "num_timesteps", 0)
         reported = int(getattr(policy, "num_timesteps", reported))
-        if reported > counted.total():
-            counted["unseen"] = reported - counted.total()
+        if reported > (seen := counted.total() - counted[EVALUATED]):
+            counted["unseen"] = reported - seen
         result = {"costs": suite.costs(policy, scenario).tolist(), "steps": dict(counted)}
         store.put([(key, result)])
         return result
 
-    outcomes = _each(chosen, lambda name: [train(name, seed) for seed in range(seeds)], tell)
+    def run(scenario: str) -> list[dict[str, Any]]:
+        results = []
+        for seed in range(seeds):
+            try:
+                results.append(train(scenario, seed))
+            except (Exception, SystemExit) as error:
+                raise ValueError(f"seed {seed}: {describe(error)}") from error
+        return results
+
+    outcomes = _each(chosen, run, tell)
+    if reused:
+        tell(f"Reused {reused} of {len(chosen) * seeds} trainings from {store.path}")
     return summarize({"agent": spec}, outcomes, _departures(outcomes, steps, seeds))
 
 
@@ -89,7 +103,7 @@ def _each(
                 raise ValueError(
                     f"no scenario could be run; on {scenarios[0]}: {outcomes[scenarios[0]]}"
                 ) from error
-            tell(f"{scenario}: not run: {outcomes[scenario]}")
+            tell(f"Warning: {scenario} failed, and counts as 0: {outcomes[scenario]}")
     return outcomes
 
 
@@ -98,10 +112,10 @@ def _departures(outcomes: dict[str, Outcome], steps: int, seeds: int) -> list[st
     runs = [run for outcome in outcomes.values() if not isinstance(outcome, str) for run in outcome]
     counts: list[Counter[str]] = [Counter(run["steps"]) for run in runs]
     most, rewards = max(c.total() for c in counts), sum(counts, Counter())
-    others = sorted(rewards.keys() - {suite.REWARD, "unseen"})
+    others = sorted(rewards.keys() - {suite.REWARD, "unseen", EVALUATED})
     sentences = [
-        (seeds != suite.SEEDS, f"The number of training seeds was {seeds}, not {suite.SEEDS}."),
-        (steps != suite.STEPS, f"The budget offered was {steps:,} steps, not {suite.STEPS:,}."),
+        (seeds != suite.SEEDS, f"{OTHER_SEEDS} {seeds}, not {suite.SEEDS}."),
+        (steps != suite.STEPS, f"{OTHER_BUDGET} {steps:,} steps, not {suite.STEPS:,}."),
         (
             most > suite.STEPS * suite.OVERSHOOT,
             f"Training took up to {most:,} steps, above the budget of {suite.STEPS:,}.",

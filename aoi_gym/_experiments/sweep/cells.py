@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import inspect
 import re
 import sys
 import threading
@@ -9,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from aoi_gym._evaluation.evaluation import evaluate_on
+from aoi_gym._experiments.bench import suite
 from aoi_gym._experiments.makers import describe, load_maker, make_policy, seed_globals
 from aoi_gym._experiments.policies import load_policy
 from aoi_gym._experiments.store import software
@@ -41,7 +43,10 @@ def run_cells(plan: Plan, indices: Sequence[int]) -> list[dict[str, Any]]:
         try:
             results.append(run_cell(plan, plan.cell(index)))
         except (Exception, SystemExit) as error:
-            results.append({"error": _UNPACKED.sub("", describe(error))})
+            message = _UNPACKED.sub("", describe(error))
+            if any(isinstance(cause, FileNotFoundError) for cause in (error, error.__cause__)):
+                message += "; list the file in the spec's `files`, and open it relative to __file__"
+            results.append({"error": message})
     return results
 
 
@@ -77,6 +82,16 @@ def _policy(spec: str, cell: Cell, point: Point) -> Policy:
         from aoi_gym.agents import train
 
         return train(point.network, algorithm=spec, seed=cell.seed, progress=False, **settings)
-    make = functools.partial(load_maker(spec), **settings)
-    offered = {} if "frames" in settings else {"frames": point.frames}
-    return make_policy(make, point.network, cell.seed, **offered)
+    make = load_maker(spec)
+    takes = list(inspect.signature(make).parameters.values())
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in takes):
+        known = [parameter.name for parameter in takes[2:]]
+        if unknown := settings.keys() - known:
+            raise ValueError(
+                f"{cell.entrant.label} has no keyword {min(unknown)!r}; remove it from the spec, "
+                f"or add it to {', '.join(parameter.name for parameter in takes)}"
+            )
+    steps = suite.STEPS if cell.entrant.steps is None else cell.entrant.steps
+    usual = {"steps": steps, "reward": suite.REWARD, "frames": point.frames}
+    offered = {name: value for name, value in usual.items() if name not in settings}
+    return make_policy(functools.partial(make, **settings), point.network, cell.seed, **offered)

@@ -15,6 +15,7 @@ from aoi_gym._model.scenarios import SCENARIOS
 from aoi_gym.baselines._names import NAMES
 
 ALGORITHMS = ("ppo", "dqn")
+_OWN = ("algorithm", "name", "steps")
 _BUILT_IN = (*NAMES, "generalist", *SCENARIOS)
 # Arguments of `train` that the sweep sets, or that name files which a worker does not have.
 _RESERVED = ("network", "seed", "out", "resume", "overwrite", "progress", "wrapper")
@@ -52,10 +53,17 @@ def read_entrants(spec: dict[str, Any], folder: Path) -> tuple[Entrant, ...]:
 
 def _learner(written: Any, shared: dict[str, Any], folder: Path, data: list[Path]) -> Entrant:
     table = written if isinstance(written, dict) else {"algorithm": written}
-    settings = shared | renamed(table.items(), str.lower)
+    # The keywords of a user's own function keep their case.
+    settings = renamed(table.items(), lambda key: key.lower() if key.lower() in _OWN else key)
+    if any(isinstance(given.get("steps"), list) for given in (shared, settings)):
+        raise ValueError(
+            "steps must be one number, and cannot be swept; list a learner for each length, as in "
+            'learners = [{name = "short", steps = 1000}, {name = "long", steps = 2000}]'
+        )
     algorithm = _text("learners", settings.pop("algorithm", "ppo"))
     if algorithm.lower() in ALGORITHMS:
         algorithm = algorithm.lower()
+        settings, shared = shared | renamed(settings.items(), str.lower), {}
         if refused := settings.keys() & {*_RESERVED, *_RESERVED_FILES}:
             raise ValueError(f"a learner of a sweep cannot set {min(refused)}; remove it")
     elif not split_attribute(algorithm):
@@ -64,7 +72,8 @@ def _learner(written: Any, shared: dict[str, Any], folder: Path, data: list[Path
             f"{checks.suggestion(algorithm, ALGORITHMS)}, or file.py:make"
         )
     label = str(settings.pop("name", algorithm.rpartition(":")[2]))
-    return Entrant(label, _code(algorithm, "learner", ALGORITHMS, folder, data), settings)
+    code = _code(algorithm, "learner", ALGORITHMS, folder, data)
+    return Entrant(label, code, settings, shared.get("steps"))
 
 
 def _code(spec: str, kind: str, names: tuple[str, ...], folder: Path, data: list[Path]) -> Portable:

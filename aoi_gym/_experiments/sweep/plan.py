@@ -31,6 +31,7 @@ class Entrant(NamedTuple):
     label: str
     code: Portable
     settings: dict[str, Any] | None = None
+    steps: Any = None  # The whole sweep's, for a user's learner if it takes them.
 
 
 class Cell(NamedTuple):
@@ -76,9 +77,9 @@ class Plan:
 
     def key(self, cell: Cell) -> str:
         """Covers all that decides the cell's result, and nothing else: not even its label."""
-        _, code, settings = cell.entrant
+        _, code, settings, steps = cell.entrant
         point = self.point(cell.position)
-        return digest(self.software, point.key, self.runs, cell.seed, code.key, settings)
+        return digest(self.software, point.key, self.runs, cell.seed, code.key, settings, steps)
 
     def point(self, position: tuple[int, ...]) -> Point:
         """The network at a place in the grid. Raises a ValueError if its fields make none."""
