@@ -34,6 +34,7 @@ def trained(network: Any, learner: str, seed: int, steps: int | None, folder: Pa
     record = folder / "run.json"
     if learner == "stock":
         if not record.exists():
+            folder.mkdir(parents=True, exist_ok=True)
             start = time.process_time()
             env = gym.make("aoi_gym:AoI/Broadcast-v0", network=network)
             model = MaskablePPO("MlpPolicy", env, seed=seed, device="cpu")

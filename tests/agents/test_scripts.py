@@ -1,0 +1,28 @@
+"""The scripts in agents/."""
+
+import json
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+from aoi_gym import evaluate
+from aoi_gym.agents import load
+
+SCRIPT = Path(__file__).parents[2] / "agents" / "train_and_compare.py"
+
+
+def test_train_and_compare_reports_each_seed_and_keeps_networks_apart(tmp_path, monkeypatch):
+    links = tmp_path / "links.csv"
+    flags = ["--seeds", "2", "--steps", "512", "--runs", "5", "--out", str(tmp_path)]
+    monkeypatch.setattr(sys, "argv", [str(SCRIPT), str(links), *flags])
+    monkeypatch.setattr("torch.set_num_threads", lambda threads: None)
+    links.write_text("success\n0.3\n0.9\n", encoding="utf-8")
+    runpy.run_path(str(SCRIPT), run_name="__main__")
+    row = json.loads((tmp_path / "links-ppo-512.json").read_bytes())
+    own = evaluate(load(tmp_path / "links-ppo-512" / "seed-1"), links, runs=5).mean
+    assert row["seeds"][1]["ratio"] == pytest.approx(own / min(row["costs"].values()))
+    links.write_text("success\n0.4\n0.9\n", encoding="utf-8")
+    with pytest.raises(SystemExit, match="2"):
+        runpy.run_path(str(SCRIPT), run_name="__main__")
