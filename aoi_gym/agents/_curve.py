@@ -21,8 +21,9 @@ class Validation:
 
     def __init__(self, recipe: Recipe) -> None:
         self.network = recipe.network
-        # Scoring should take a small part of a run's time, and of a short run's too.
-        steps = min(400, max(20, recipe.settings["steps"] // 1000))
+        # Scoring should take a small part of a run's time, and a short run has few copies.
+        # Its `steps` would not do: resuming may change them, and with them the curve's scale.
+        steps = min(400, max(20, recipe.settings["copies"] * self.network.clients))
         self.frames = max(2, min(recipe.settings["frames"], steps // self.network.steps_per_frame))
         runs = 8 if recipe.wrapper_name else min(64, max(4, 256 // self.network.clients))
         self.seeds = episode_seeds("validate", recipe.seed, runs)

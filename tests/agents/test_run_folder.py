@@ -10,6 +10,8 @@ import safetensors.torch
 
 from aoi_gym import Network, evaluate
 from aoi_gym.agents import load, train
+from aoi_gym.agents._curve import Validation
+from aoi_gym.agents._run_folder import RunFolder
 
 
 def record(folder):
@@ -82,6 +84,14 @@ def test_resuming_as_another_run_is_refused(run, change):
     with pytest.raises(ValueError, match=f"has another {next(iter(change))}"):
         train(**{"network": "two-clients", "out": run, "resume": True} | change)
     assert contents(run) == before
+
+
+def test_a_lengthened_run_scores_its_curve_on_the_same_episodes(run):
+    recipe = RunFolder(run).recipe()
+    before = Validation(recipe)
+    recipe.settings["steps"] *= 1000
+    after = Validation(recipe)
+    assert (after.frames, after.seeds) == (before.frames, before.seeds)
 
 
 def test_resuming_never_replaces_a_run_that_lost_its_checkpoint(run):
