@@ -29,6 +29,14 @@ def inlined(function: F) -> F:
     return numba.njit(forceinline=True, **_CALLED_BY_KERNELS)(function)
 
 
+def pasted(function: F) -> F:
+    """A function with one caller in each kernel, compiled only as part of that caller.
+
+    Compiling it apart would also compile once more everything that it calls.
+    """
+    return numba.njit(inline="always", **_CALLED_BY_KERNELS)(function)
+
+
 def routine(function: F) -> F:
     """A larger function that only compiled code calls."""
     return numba.njit(**_CALLED_BY_KERNELS)(function)

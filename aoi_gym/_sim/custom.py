@@ -18,15 +18,22 @@ from aoi_gym._sim.state import PENDING, client_type
 LARGEST = 1e308  # Stands in for an infinite index, which cannot be compared for a tie.
 # The arguments differ from one function to the next, so the loop is made from text. Only the
 # columns' own names enter it.
+# The loop over lanes has a function of its own: inside the loop over clients it stays scalar.
 _LOOP = """
+@njit(error_model="numpy")
+def rank(client, runs, steps):
+    invalid = 0
+    for r in range(runs):
+        value = float64(function({arguments}))
+        client.index[r] = LARGEST if value > LARGEST else value
+        invalid |= (value != value) & (client.seen[PENDING, r] > 0)
+    return invalid
+
 def fill(place, count, runs, steps):
     invalid = 0
     try:
         for client in carray(pointer(place), count):
-            for r in range(runs):
-                value = float64(function({arguments}))
-                invalid |= (value != value) & (client.seen[PENDING, r] > 0)
-                client.index[r] = LARGEST if value > LARGEST else value
+            invalid |= rank(client, runs, steps)
     except Exception:
         return 0
     return 1 - invalid
@@ -50,6 +57,7 @@ def compile_index(function: Callable[..., Any], names: Sequence[str], lanes: int
     scope = {
         "__name__": "custom_index",
         "function": numba.njit(error_model="numpy", boundscheck=True, forceinline=True)(function),
+        "njit": numba.njit,
         "carray": numba.carray,
         "pointer": pointer,
         "float64": np.float64,

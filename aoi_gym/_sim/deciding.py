@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from aoi_gym._sim import indices, luck, shares
 from aoi_gym._sim import state as s
-from aoi_gym._sim.compiled import bare_kernel, inlined, routine
+from aoi_gym._sim.compiled import bare_kernel, pasted, routine
 from aoi_gym._sim.costs import Table
 from aoi_gym._sim.custom import call_index
 from aoi_gym._sim.state import Block, Clients, State
@@ -68,7 +68,7 @@ def prepare(block: Block, clients: Clients) -> None:
                 indices.prepare_terms(block, client, r)
 
 
-@inlined
+@pasted
 def rank(block: Block, clients: Clients, table: Table) -> bool:
     """Fill `index`. False if a custom function failed or gave NaN."""
     if block.policy == indices.CUSTOM:

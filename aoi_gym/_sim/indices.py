@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from aoi_gym._sim import state as s
-from aoi_gym._sim.compiled import inlined, routine
+from aoi_gym._sim.compiled import inlined, pasted, routine
 from aoi_gym._sim.costs import Table, cost, cost_after_wait, cost_up_to, frame_success
 from aoi_gym._sim.state import Block, Client, Clients
+from aoi_gym._sim.vectors import fill_quadratic
 
 # A block's `policy`. GIVEN_SHARES is Randomized with shares worked out beforehand, OWN_SHARES
 # the same with a user's β.
@@ -39,12 +40,13 @@ def prepare_terms(block: Block, client: Client, r: int) -> None:
     client.offset[r] = 2 * wait - 1
 
 
-@inlined
+@pasted
 def fill_indices(block: Block, clients: Clients, table: Table) -> None:
     """Every client's index, or -inf for a client that is not worth a transmission."""
     greedy, whittle = block.policy == GREEDY, block.policy == WHITTLE
+    alike = block.alike
     adapted = not greedy and block.options & (_BEYOND_DRIFT | s.PRICED)
-    for c in range(len(clients)):
+    for c in range(len(clients) - 1, -1, -1):  # The rule has just left the last ones in the cache.
         client = clients[c]
         if adapted:
             for r in range(block.runs):
@@ -52,22 +54,12 @@ def fill_indices(block: Block, clients: Clients, table: Table) -> None:
         elif greedy:
             for r in range(len(client.index)):
                 client.index[r] = client.seen[s.AGE, r]
-        elif block.alike:  # Reading one lane's terms keeps the others out of the cache.
-            gain, offset = client.gain[0], client.offset[0] if whittle else 2.0
-            for r in range(len(client.index)):
-                client.index[r] = quadratic(gain, np.float64(client.seen[s.AGE, r]), offset)
+        elif alike:  # Reading one lane's terms keeps the others out of the cache.
+            fill_quadratic(client, client.gain[0], client.offset[0] if whittle else 2.0)
+        elif whittle:
+            fill_quadratic(client, client.gain, client.offset)
         else:
-            for r in range(len(client.index)):
-                age, offset = (
-                    np.float64(client.seen[s.AGE, r]),
-                    client.offset[r] if whittle else 2.0,
-                )
-                client.index[r] = quadratic(client.gain[r], age, offset)
-
-
-@inlined
-def quadratic(gain: float, age: float, offset: float) -> float:
-    return gain * age * (age + offset)
+            fill_quadratic(client, client.gain, 2.0)
 
 
 @routine
@@ -104,7 +96,7 @@ def _adapted_index(block: Block, client: Client, table: Table, r: int) -> float:
             saved -= cost_after_wait(block, client, table, packet_age, rate)
         index = gain * odds * saved / rate
     elif block.policy == MAX_WEIGHT:
-        index = quadratic(gain, age, 2.0) / 2
+        index = gain * age * (age + 2) / 2
     if options & s.FIFO:
         # Each queued packet blocks the next, so its price is due sooner or later. Only a bounded
         # cost of age can make it cheaper to give the client up.

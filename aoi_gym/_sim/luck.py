@@ -5,11 +5,12 @@ Nothing depends on the order of draws, so every policy and every code path meets
 
 import numpy as np
 
-from aoi_gym._sim.compiled import Whole, inlined
+from aoi_gym._sim.compiled import Whole, inlined, routine
 
 CHANNEL, ARRIVAL, SUCCESS_DRAW, WEIGHT_DRAW, TRACE_START, POLICY, NEXT_EPISODE = map(
     np.uint64, range(1, 8)
 )
+AHEAD = 32  # Outcomes drawn at a time: together they vectorize, and one alone stalls its step.
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(0x3FF0000000000000)  # The bits of 1.0.
 
@@ -40,6 +41,16 @@ def uniform(key: np.uint64, count: int) -> float:
     """The same draw, over 2^52: in [0, 1)."""
     # Filling in a float's bits has a vector instruction; converting 64-bit integers often has none.
     return np.uint64(mantissa(key, count) | _ONE).view(np.float64) - 1.0
+
+
+@routine
+def outcomes(key: np.uint64, first: int, bound: np.uint64) -> np.uint64:
+    """One bit for each of AHEAD draws from number `first` on: whether it is below `bound`."""
+    found, key = np.uint64(0), key + np.uint64(first) * _STEP
+    for n in range(AHEAD):
+        below = np.int64(mantissa(key, n)) < np.int64(bound)
+        found |= np.uint64(below) << np.uint64(n)
+    return found
 
 
 @inlined

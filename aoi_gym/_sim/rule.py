@@ -8,16 +8,17 @@ import numpy as np
 from aoi_gym._sim import channels, luck, packets
 from aoi_gym._sim import state as s
 from aoi_gym._sim.channels import Trace
-from aoi_gym._sim.compiled import Whole, inlined, routine
+from aoi_gym._sim.compiled import Whole, inlined, pasted, routine
 from aoi_gym._sim.costs import Table, cost
 from aoi_gym._sim.state import Block, Client, Clients, Lanes
+from aoi_gym._sim.vectors import add_ages
 
 # By whether a packet arrived. Looked up, or the compiler would branch on luck, and guess wrong.
 _KEEPS_AGE = np.array([-1, 0], dtype=np.int32)
 _STILL_PENDING = np.array([1, 0], dtype=np.float32)
 
 
-@routine
+@pasted
 def begin_episode(block: Block, clients: Clients, table: Table, trace: Trace, lanes: Lanes) -> None:
     """Start these lanes from their seeds. Their `success` and `weight` are already in place."""
     for r in range(*lanes):
@@ -50,7 +51,7 @@ def _begin_client(block: Block, client: Client, c: int, r: int) -> None:
         client.seen[s.FAILURES, r] = client.seen[s.ATTEMPTS, r] = 0.0
 
 
-@inlined
+@pasted
 def step(block: Block, clients: Clients, table: Table, trace: Trace, lanes: Lanes) -> None:
     """Play one step. Each lane's `action` is a client, or the number of clients to idle."""
     slot = block.slot[lanes[0]] + 1
@@ -104,8 +105,11 @@ def _resolve(options: Whole, block: Block, client: Client, r: int) -> None:
     if options & s.KEYED_BY_SLOT:
         arrived = np.int64(client.channel_on[r])
     else:
-        draw = luck.mantissa(client.channel_key[r], client.attempts[r])
-        arrived = np.int64(draw < client.threshold[r])
+        attempt = client.attempts[r]
+        place = np.uint64(attempt - 1) % np.uint64(luck.AHEAD)
+        if place == 0:
+            client.outcomes[r] = luck.outcomes(client.channel_key[r], attempt, client.threshold[r])
+        arrived = np.int64(client.outcomes[r] >> place) & 1
     fresh = client.packet_age[r] + 1 if options & s.ARRIVALS else 1
     client.next_age[r] = fresh + (_KEEPS_AGE[np.uint64(arrived)] & (client.next_age[r] - fresh))
     client.deliveries[r] += arrived
@@ -121,11 +125,10 @@ def _begin_frame(clients: Clients, lanes: Lanes) -> None:
     """Move the ages on, add them to the totals, and hand out fresh packets."""
     for c in range(len(clients)):
         client = clients[c]
+        add_ages(client, lanes)
         for r in range(*lanes):
-            client.age_total[r] += client.next_age[r]
-        for r in range(*lanes):  # Apart, since twice as many 32-bit values fit a vector.
             client.seen[s.AGE, r] = client.next_age[r]
-            client.next_age[r] += 1
+            client.next_age[r] = np.int32(client.next_age[r] + 1)
             client.seen[s.PENDING, r] = 1.0
 
 

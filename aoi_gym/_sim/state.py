@@ -67,6 +67,7 @@ def client_type(lanes: int) -> np.dtype[Any]:
         seen=("f4", (len(COLUMNS), lanes)),
         gain="f8",  # The terms of the index that seldom change.
         offset="f8",
+        outcomes="u8",  # Those of the next few transmissions, one bit each.
         channel_key="u8",
         threshold="u8",  # `success`, as the bound on random bits.
         attempts="i8",
@@ -136,7 +137,7 @@ def block_type(lanes: int) -> np.dtype[Any]:
     )
 
 
-def _record(lanes: int, **fields: Any) -> np.dtype[Any]:
+def _record(lanes: int, /, **fields: Any) -> np.dtype[Any]:
     shaped = {k: (v, (lanes,)) if isinstance(v, str) else v for k, v in fields.items()}
     layout = [(name, *form) for name, form in shaped.items()]
     spare = 64 - np.dtype(layout, align=True).itemsize % 64  # Whole cache lines.

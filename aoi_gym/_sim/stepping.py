@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from aoi_gym._sim import rule
 from aoi_gym._sim import state as s
 from aoi_gym._sim.channels import Trace
-from aoi_gym._sim.compiled import bare_kernel, inlined, routine
+from aoi_gym._sim.compiled import bare_kernel, inlined, pasted, routine
 from aoi_gym._sim.costs import Table
 from aoi_gym._sim.rewards import outlook, reward_scale
 from aoi_gym._sim.state import Block, Clients, Lanes, State
@@ -75,7 +75,7 @@ def _stretch(block: Block, start: np.uint64, count: np.uint64) -> np.uint64:
     return end
 
 
-@inlined
+@pasted
 def _obey(block: Block, clients: Clients, table: Table, trace: Trace, lanes: Lanes) -> None:
     command = block.command[lanes[0]]
     for r in range(*lanes):

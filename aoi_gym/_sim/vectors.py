@@ -1,4 +1,7 @@
-"""Loops in LLVM's portable vector form, because numba vectorizes innermost loops only."""
+"""Hot loops in LLVM's portable vector form.
+
+Numba leaves scalar any loop but the innermost, and one that mixes 32-bit and 64-bit fields.
+"""
 
 from typing import Any
 
@@ -7,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from aoi_gym._sim.state import PENDING
+from aoi_gym._sim.state import AGE, PENDING
 
 TIE = 1e-6  # Indices within this fraction of the largest are tied.
 _LOWEST = -1.7e308  # Above -inf, so that a client of index -inf is never chosen.
@@ -21,35 +24,37 @@ def choose(typing: Any, block: Any, clients: Any = None) -> Any:
     If every index is -inf, the action is the number of clients: idle.
     """
     (lanes,) = block.typeof("action").shape
-    reals, wholes = ir.VectorType(ir.DoubleType(), lanes), ir.VectorType(_INT64, lanes)
+    group = min(lanes, 16)  # As many as the registers hold.
+    reals, wholes = ir.VectorType(ir.DoubleType(), group), ir.VectorType(_INT64, group)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array = context.make_array(clients)(context, builder, values[1])
-        count = array.nitems
+    def choose_for(builder: Any, record: Any, array: Any, first: int) -> None:
+        count, offset = array.nitems, clients.dtype.offset("index") + 8 * first
 
         def index(c: Any) -> Any:
-            place = _at(builder, builder.gep(array.data, [c]), clients.dtype.offset("index"), reals)
-            return builder.load(place, align=8)
+            return builder.load(_at(builder, builder.gep(array.data, [c]), offset, reals), align=8)
 
-        largest = cgutils.alloca_once_value(builder, reals([_LOWEST] * lanes))
+        largest = cgutils.alloca_once_value(builder, reals([_LOWEST] * group))
         with cgutils.for_range(builder, count) as loop:
             value, best = index(loop.index), builder.load(largest)
-            builder.store(
-                builder.select(builder.fcmp_ordered(">", best, value), best, value), largest
-            )
+            stays = builder.fcmp_ordered(">", best, value)
+            builder.store(builder.select(stays, best, value), largest)
         best = builder.load(largest)
-        size = builder.select(
-            builder.fcmp_ordered("<", best, reals(None)), builder.fneg(best), best
-        )
-        tied = builder.fsub(best, builder.fmul(size, reals([TIE] * lanes)))
+        negative = builder.fcmp_ordered("<", best, reals(None))
+        size = builder.select(negative, builder.fneg(best), best)
+        tied = builder.fsub(best, builder.fmul(size, reals([TIE] * group)))
         action = cgutils.alloca_once_value(builder, _repeated(builder, count, wholes))
         with cgutils.for_range(builder, count) as loop:  # Downward, so that the lowest is last.
             c = builder.sub(builder.sub(count, _INT64(1)), loop.index)
             ties = builder.fcmp_ordered(">=", index(c), tied)
             chosen = builder.select(ties, _repeated(builder, c, wholes), builder.load(action))
             builder.store(chosen, action)
-        place = _at(builder, values[0], block.offset("action"), wholes)
+        place = _at(builder, record, block.offset("action") + 8 * first, wholes)
         builder.store(builder.load(action), place, align=8)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(clients)(context, builder, values[1])
+        for first in range(0, lanes, group):
+            choose_for(builder, values[0], array, first)
         return context.get_dummy_value()
 
     return types.none(block, clients), generate
@@ -102,6 +107,51 @@ def scatter_pending(typing: Any, client: Any, start: Any = None, stride: Any = N
         return context.get_dummy_value()
 
     return types.none(client, types.int64, types.int64), generate
+
+
+@intrinsic
+def fill_quadratic(typing: Any, client: Any, gain: Any = None, offset: Any = None) -> Any:
+    """Set each lane's `index` to gain·h·(h + offset). Each term is one float, or one a lane."""
+    _, lanes = client.typeof("seen").shape
+    floats, reals = ir.VectorType(ir.FloatType(), lanes), ir.VectorType(ir.DoubleType(), lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def term(kind: Any, value: Any) -> Any:
+            if not isinstance(kind, types.Array):
+                return _repeated(builder, value, reals)
+            data = context.make_array(kind)(context, builder, value).data
+            return builder.load(_at(builder, data, 0, reals), align=8)
+
+        place = _at(builder, values[0], client.offset("seen") + 4 * lanes * AGE, floats)
+        age = builder.fpext(builder.load(place, align=4), reals)
+        index = builder.fmul(term(gain, values[1]), age)
+        index = builder.fmul(index, builder.fadd(age, term(offset, values[2])))
+        builder.store(index, _at(builder, values[0], client.offset("index"), reals), align=8)
+        return context.get_dummy_value()
+
+    return types.none(client, gain, offset), generate
+
+
+@intrinsic
+def add_ages(typing: Any, client: Any, span: Any = None) -> Any:
+    """Add `next_age` to `age_total`, in the lanes from `span[0]` up to `span[1]`."""
+    (lanes,) = client.typeof("next_age").shape
+    narrow, wide = ir.VectorType(_INT32, lanes), ir.VectorType(_INT64, lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        ends = [builder.trunc(end, _INT32) for end in cgutils.unpack_tuple(builder, values[1])]
+        first, stop = (_repeated(builder, end, narrow) for end in ends)
+        lane = narrow(list(range(lanes)))
+        inside = builder.and_(
+            builder.icmp_signed(">=", lane, first), builder.icmp_signed("<", lane, stop)
+        )
+        ages = builder.load(_at(builder, values[0], client.offset("next_age"), narrow), align=4)
+        ages = builder.sext(builder.select(inside, ages, narrow(None)), wide)
+        total = _at(builder, values[0], client.offset("age_total"), wide)
+        builder.store(builder.add(builder.load(total, align=8), ages), total, align=8)
+        return context.get_dummy_value()
+
+    return types.none(client, span), generate
 
 
 def _at(builder: Any, record: Any, offset: int, kind: Any) -> Any:
