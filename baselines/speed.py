@@ -2,8 +2,9 @@
 
     python baselines/speed.py [--quick]
 
-Each ratio is the median of several rounds, in which ours and the peer take turns; the range of
-the rounds stands beside it. It needs a C compiler (`cc`, or the one that CC names).
+Ours and the peer take turns for several rounds. The table has the median and the range of the
+rounds' ratios, and the ratio of each side's fastest round, which other load disturbs least.
+It needs a C compiler (`cc`, or the one that CC names).
 """
 
 import argparse
@@ -156,13 +157,15 @@ def main() -> None:
         program, source = Path(folder, "whittle_loop"), Path(__file__).with_name("whittle_loop.c")
         compiler = os.environ.get("CC", "cc")
         subprocess.run([compiler, "-O3", "-march=native", source, "-o", program], check=True)
-        print("| work | million steps a second | beside | ratio |\n|---|--:|---|--:|")
+        print("| work | million steps a second | beside | ratio, median | fastest rounds |")
+        print("|---|--:|---|--:|--:|")
         for work, peer, ours, theirs in pairs(program, quick):
             # The first round of a quick pair may compile, and does not count.
             rates = [(ours(), theirs()) for _ in range(3 if ours is figures else 8)][-7:]
             rate = statistics.median(mine for mine, _ in rates) / 1e6
             ratios = spread([mine / other for mine, other in rates])
-            print(f"| {work} | {rate:.3g} | {peer} | {ratios} |", flush=True)
+            fastest = max(mine for mine, _ in rates) / max(other for _, other in rates)
+            print(f"| {work} | {rate:.3g} | {peer} | {ratios} | {fastest:.2f} |", flush=True)
         print("\n| command | seconds |\n|---|--:|")
         compare = "compare four-clients"
         cold = [command_seconds(compare, str(Path(folder, str(n)))) for n in range(3)]

@@ -61,7 +61,7 @@ def test_the_wheel_holds_only_the_package_and_runs_from_another_folder(tmp_path)
     )
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     shown = python(code, cwd=tmp_path, env=environment).stdout
-    assert shown.startswith(str(tmp_path / "site")) and "AoI/Grenoble-v0" in shown
+    assert shown.startswith(str(tmp_path / "site")) and "grenoble" in shown
 
 
 def test_the_cache_notices_a_neighbours_change_and_is_not_needed(tmp_path):

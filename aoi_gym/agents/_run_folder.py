@@ -47,7 +47,7 @@ class RunFolder:
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
         """Keep other trainings out. The system frees the lock if this process is killed."""
-        lock = filelock.FileLock(self.path / _LOCK, timeout=0)
+        lock, new = filelock.FileLock(self.path / _LOCK, timeout=0), not self.has(".")
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             lock.acquire()
@@ -63,6 +63,9 @@ class RunFolder:
             with contextlib.suppress(OSError):
                 (self.path / _LOCK).unlink()
             lock.release()
+            if new:  # A refused run leaves nothing behind. A folder with files stays.
+                with contextlib.suppress(OSError):
+                    self.path.rmdir()
 
     def has(self, name: str) -> bool:
         return os.path.exists(self.path / name)

@@ -1,6 +1,7 @@
 """Whatever one student hands in, it costs only their own points."""
 
 import json
+import time
 import os
 import textwrap
 
@@ -68,8 +69,10 @@ def f():
     (pid,) = json.loads(reply)["answers"]
     try:
         child = psutil.Process(pid)
-        while child.status() == psutil.STATUS_RUNNING:  # It may be on its way out.
-            pass
+        for _ in range(3000):  # It may be on its way out.
+            if child.status() == psutil.STATUS_ZOMBIE:
+                break
+            time.sleep(0.01)
         assert child.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         pass
