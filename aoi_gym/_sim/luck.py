@@ -10,7 +10,7 @@ from aoi_gym._sim.compiled import Whole, inlined, routine
 CHANNEL, ARRIVAL, SUCCESS_DRAW, WEIGHT_DRAW, TRACE_START, POLICY, NEXT_EPISODE = map(
     np.uint64, range(1, 8)
 )
-AHEAD = 32  # Outcomes drawn at a time: together they vectorize, and one alone stalls its step.
+AHEAD = 64  # Outcomes drawn at a time: together they vectorize, and one alone stalls its step.
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(0x3FF0000000000000)  # The bits of 1.0.
 
@@ -46,6 +46,8 @@ def uniform(key: np.uint64, count: int) -> float:
 @routine
 def outcomes(key: np.uint64, first: int, bound: np.uint64) -> np.uint64:
     """One bit for each of AHEAD draws from number `first` on: whether it is below `bound`."""
+    if bound >> np.uint64(52):  # A perfect channel.
+        return ~np.uint64(0)
     found, key = np.uint64(0), key + np.uint64(first) * _STEP
     for n in range(AHEAD):
         below = np.int64(mantissa(key, n)) < np.int64(bound)

@@ -10,9 +10,8 @@ from aoi_gym._sim.histogram import count_block
 from aoi_gym._sim.state import State
 from aoi_gym._sim.vectors import choose
 
-# Under these options an index can change within a frame.
-_MOVING = s.KEYED_BY_SLOT | s.BLIND | s.ARRIVALS
-_PENALTY = np.array([-np.inf, 0.0])  # By `pending`. Looked up, so that nothing branches on luck.
+# Under these options an index can change within a frame. Otherwise the rule drops the served.
+_MOVING = s.KEYED_BY_SLOT | s.BLIND | s.ARRIVALS | s.CHANNELS
 
 
 @bare_kernel
@@ -24,7 +23,7 @@ def play(state: State, start: int, end: int, counts: NDArray[np.int64]) -> bool:
     table, trace = state.table, state.trace
     for b in range(len(state.blocks)):
         block, clients = state.blocks[b], state.clients[b]
-        lanes, last = (np.uint64(0), np.uint64(len(block.action))), np.uint64(len(clients) - 1)
+        lanes = (np.uint64(0), np.uint64(len(block.action)))
         if start == 0:
             rule.begin_episode(block, clients, table, trace, lanes)
         for count in range(start, end):
@@ -41,12 +40,8 @@ def play(state: State, start: int, end: int, counts: NDArray[np.int64]) -> bool:
                         return False
                     if moving:
                         deciding.drop_served(clients)
-                else:  # Only the client of the last step can have been served since.
-                    for r in range(*lanes):
-                        client = clients[min(np.uint64(block.action[r]), last)]
-                        client.index[r] += _PENALTY[np.uint32(client.seen[s.PENDING, r])]
                 choose(block, clients)
-            rule.step(block, clients, table, trace, lanes)
+            rule.step(block, clients, table, trace, lanes, s.ROLLOUT)
         rule.sum_costs(block, clients, lanes)
         rule.sum_prices(block, clients, lanes)
     return True

@@ -15,6 +15,7 @@ from aoi_gym._sim.vectors import add_ages
 
 # By whether a packet arrived. Looked up, or the compiler would branch on luck, and guess wrong.
 _KEEPS_AGE = np.array([-1, 0], dtype=np.int32)
+_RANK_LOST = np.array([0, -np.inf])
 _STILL_PENDING = np.array([1, 0], dtype=np.float32)
 
 
@@ -52,8 +53,13 @@ def _begin_client(block: Block, client: Client, c: int, r: int) -> None:
 
 
 @pasted
-def step(block: Block, clients: Clients, table: Table, trace: Trace, lanes: Lanes) -> None:
-    """Play one step. Each lane's `action` is a client, or the number of clients to idle."""
+def step(
+    block: Block, clients: Clients, table: Table, trace: Trace, lanes: Lanes, mode: Whole
+) -> None:
+    """Play one step. Each lane's `action` is a client, or the number of clients to idle.
+
+    `mode` is ROLLOUT or 0.
+    """
     slot = block.slot[lanes[0]] + 1
     slot = 0 if slot == block.steps else slot
     if block.options & (s.ARRIVALS | s.KEYED_BY_SLOT | s.BLIND | s.CHANNELS):
@@ -61,7 +67,7 @@ def step(block: Block, clients: Clients, table: Table, trace: Trace, lanes: Lane
         if block.options & s.CHANNELS and slot == 0:
             _land(block, clients, lanes)
     else:  # With a constant here, the compiler drops the options' branches from this copy.
-        _send(np.int64(0), block, clients, lanes)
+        _send(np.int64(mode), block, clients, lanes)
     for r in range(*lanes):
         block.slot[r] = slot
         block.frame[r] += slot == 0
@@ -78,7 +84,7 @@ def _send(options: Whole, block: Block, clients: Clients, lanes: Lanes) -> None:
         if action == np.uint64(len(clients)):
             continue
         client = clients[action]
-        if not client.seen[s.PENDING, r] > 0:
+        if not options & s.ROLLOUT and not client.seen[s.PENDING, r] > 0:
             block.wasted[r] += 1
             continue
         client.attempts[r] += 1
@@ -114,6 +120,8 @@ def _resolve(options: Whole, block: Block, client: Client, r: int) -> None:
     client.next_age[r] = fresh + (_KEEPS_AGE[np.uint64(arrived)] & (client.next_age[r] - fresh))
     client.deliveries[r] += arrived
     client.seen[s.PENDING, r] = _STILL_PENDING[np.uint64(arrived)]
+    if options & s.ROLLOUT:
+        client.index[r] += _RANK_LOST[np.uint64(arrived)]
     if options & s.ARRIVALS and arrived:
         packets.remove_packet(block, client, r)
     if options & (s.BURSTY | s.TRACED | s.BLIND):

@@ -47,6 +47,8 @@ LANES = 32
     CHANNELS,
     TRACED,
 ) = (1 << bit for bit in range(12))
+# No option, but a caller's word that a baseline plays: it wastes no slot, and keeps an `index`.
+ROLLOUT = 1 << 12
 NONLINEAR = POWER | DEADLINE | TABLE
 KEYED_BY_SLOT = BURSTY | SEES_STATE | TRACED
 

@@ -89,7 +89,7 @@ def _obey(block: Block, clients: Clients, table: Table, trace: Trace, lanes: Lan
             _charge(block, clients, lanes)
         if block.reward_kind == SHAPED:
             _credit(block, clients, table, lanes, np.bool_(True))
-        rule.step(block, clients, table, trace, lanes)
+        rule.step(block, clients, table, trace, lanes, 0)
         if block.reward_kind == SHAPED:
             _credit(block, clients, table, lanes, np.bool_(False))
         unscaled = block.reward_kind == AGE_REWARD
