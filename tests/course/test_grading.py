@@ -1,9 +1,9 @@
 """Whatever one student hands in, it costs only their own points."""
 
 import json
-import time
 import os
 import textwrap
+import time
 
 import numpy as np
 import psutil
