@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from aoi_gym._evaluation.statistics import interval
 from aoi_gym._model.network import AnyNetwork, Network
-from aoi_gym._sim.simulator import drawn_network
+from aoi_gym._sim.draws import drawn_network
 from aoi_gym.theory._yardstick import long_run_bound, yardstick
 
 # The normal quantiles of a two-sided 95% interval and of 80% power.

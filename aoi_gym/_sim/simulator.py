@@ -12,10 +12,8 @@ from aoi_gym._model.network import AnyNetwork
 from aoi_gym._model.observation import observation_size
 from aoi_gym._sim import stepping
 from aoi_gym._sim.blueprint import Blueprint
-from aoi_gym._sim.draws import drawn_network, next_seeds, seed_runs
+from aoi_gym._sim.draws import next_seeds, seed_runs
 from aoi_gym._sim.state import PENDING
-
-__all__ = ["Simulator", "View", "drawn_network"]
 
 MAX_CELLS = 20_000_000  # Clients × copies, at about 250 bytes each.
 _REWARDS = {"age": stepping.AGE_REWARD, "scaled": stepping.SCALED, "shaped": stepping.SHAPED}

@@ -8,7 +8,7 @@ from aoi_gym._evaluation.evaluation import evaluate_on
 from aoi_gym._evaluation.plots import new_figure, save_figure, series_style
 from aoi_gym._model.network import Network
 from aoi_gym._model.seeds import episode_seeds
-from aoi_gym._sim.simulator import drawn_network
+from aoi_gym._sim.draws import drawn_network
 from aoi_gym.agents._learners import Recipe
 from aoi_gym.theory._yardstick import yardstick
 

@@ -22,9 +22,8 @@ class CompiledPolicy:
     def __init__(self, network: NetworkLike) -> None:
         self.network = resolve(network)
         self._blueprint = Blueprint(self.network)
-        self._spare: list[
-            State
-        ] = []  # Room for `predict`. A call takes one, so threads never share.
+        # Room for `predict`. A call takes one, so threads never share.
+        self._spare: list[State] = []
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_spare": []}
