@@ -2,6 +2,8 @@
 
 import functools
 import hashlib
+import itertools
+import secrets
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +12,7 @@ from typing import Any, TypeAlias, TypeVar
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.bytecode import FunctionIdentity
 
 F = TypeVar("F", bound=Callable[..., Any])
 # Numba compiles a function again for each literal that it is passed, but once for `np.int64(0)`.
@@ -69,19 +72,25 @@ def _digest(folder: Path) -> str:
     return hashlib.sha256(sources).hexdigest()[:8]
 
 
-class _Announcer(event.Listener):
-    """Explains the first pause. Numba sends no event for what it loads from its cache."""
+class _Listener(event.Listener):
+    """Prepares each compilation. Numba sends no event for what it loads from its cache."""
 
-    said = False
+    announced = False
 
     def on_start(self, compilation: Any) -> None:
         module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if not self.said and module.startswith("aoi_gym.") and sys.stderr is not None:
-            self.said = True
+        if not module.startswith("aoi_gym."):
+            return
+        # Numba tells symbols apart by counters that start alike in every process. Kernels that two
+        # processes cached for different lanes would share names, and a third would run the wrong
+        # one: https://github.com/numba/numba/issues/10486.
+        FunctionIdentity._unique_ids = itertools.count(secrets.randbits(62))
+        if not self.announced and sys.stderr is not None:
+            self.announced = True
             print("aoi-gym: compiling for this machine; later runs skip this.", file=sys.stderr)
 
     def on_end(self, compilation: Any) -> None:
         pass
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Listener())
