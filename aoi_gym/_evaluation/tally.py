@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._sim import histogram
+from aoi_gym._sim.rule import age_total
 from aoi_gym._sim.state import State
 
 
@@ -34,7 +35,7 @@ class Tally:
         frames = int(state.blocks["frame"][0, 0])
         sums = {name: state.of_clients(name) for name in ("attempts", "deliveries")}
         ages = state.of_clients("next_age") - 1  # Of the frame after the last.
-        sums["age_total"] = state.of_clients("age_total") - ages
+        sums["age_total"] = age_total(frames, ages.astype(np.int64), state.of_clients("timed_cuts"))
         # Ages rise by one a frame, and each delivery cuts one from its peak to its packet's age.
         cuts = state.clients["initial_age"][0] + frames - ages
         sums["peaks"] = cuts + state.of_clients("delivered_ages")

@@ -13,13 +13,13 @@ Trace = NDArray[np.float64]
 
 @routine
 def note_feedback(block: Block, client: Client, r: int, arrived: Whole) -> None:
-    """Update what the station knows of a channel from one outcome."""
+    """Update what the station knows of a channel from an outcome, before its delivery counts."""
     client.belief[r] = arrived
     client.failures[r] = (client.failures[r] + 1) * (1 - arrived)
     client.seen[s.FAILURES, r] = client.failures[r]
     if block.options & s.BLIND:
         client.seen[s.ATTEMPTS, r] = client.attempts[r]
-        client.seen[s.SUCCESS, r] = (client.deliveries[r] + 1) / (client.attempts[r] + 2)
+        client.seen[s.SUCCESS, r] = (client.deliveries[r] + arrived + 1) / (client.attempts[r] + 2)
 
 
 @routine

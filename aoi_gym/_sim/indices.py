@@ -43,23 +43,25 @@ def prepare_terms(block: Block, client: Client, r: int) -> None:
 @pasted
 def fill_indices(block: Block, clients: Clients, table: Table) -> None:
     """Every client's index, or -inf for a client that is not worth a transmission."""
-    greedy, whittle = block.policy == GREEDY, block.policy == WHITTLE
-    alike = block.alike
-    adapted = not greedy and block.options & (_BEYOND_DRIFT | s.PRICED)
-    for c in range(len(clients) - 1, -1, -1):  # The rule has just left the last ones in the cache.
-        client = clients[c]
-        if adapted:
+    whittle = block.policy == WHITTLE
+    backward = range(len(clients) - 1, -1, -1)  # The rule has just left the last ones in the cache.
+    if block.policy == GREEDY:
+        for c in backward:
             for r in range(block.runs):
-                client.index[r] = _adapted_index(block, client, table, r)
-        elif greedy:
-            for r in range(len(client.index)):
-                client.index[r] = client.seen[s.AGE, r]
-        elif alike:  # Reading one lane's terms keeps the others out of the cache.
-            fill_quadratic(client, client.gain[0], client.offset[0] if whittle else 2.0)
-        elif whittle:
-            fill_quadratic(client, client.gain, client.offset)
-        else:
-            fill_quadratic(client, client.gain, 2.0)
+                clients[c].index[r] = clients[c].seen[s.AGE, r]
+    elif block.options & (_BEYOND_DRIFT | s.PRICED):
+        for c in backward:
+            for r in range(block.runs):
+                clients[c].index[r] = _adapted_index(block, clients[c], table, r)
+    elif block.alike:  # Reading one lane's terms keeps the others out of the cache.
+        for c in backward:
+            fill_quadratic(clients[c], clients[c].gain[0], clients[c].offset[0] if whittle else 2.0)
+    elif whittle:
+        for c in backward:
+            fill_quadratic(clients[c], clients[c].gain, clients[c].offset)
+    else:
+        for c in backward:
+            fill_quadratic(clients[c], clients[c].gain, 2.0)
 
 
 @routine

@@ -17,10 +17,13 @@ def admit_packets(block: Block, client: Client, lanes: Lanes) -> None:
     for r in range(*lanes):
         client.drawn[r] = luck.uniform(client.arrival_key[r], block.frame[r])
     for r in range(*lanes):
-        new = int(client.drawn[r] < rate)
-        kept = client.queue[r] * (keeps & (queues | (1 - new)))
-        client.packet_age[r] = client.packet_age[r] + 1 if kept else 0
+        client.incoming[r] = client.drawn[r] < rate
+    for r in range(*lanes):
+        new = client.incoming[r]
+        kept = np.int32(client.queue[r] * (keeps & (queues | (1 - new))))
+        client.packet_age[r] = (client.packet_age[r] + 1) * min(kept, 1)
         client.queue[r] = kept + new
+    for r in range(*lanes):
         _show(client, r)
 
 

@@ -41,6 +41,8 @@ def play(state: State, start: int, end: int, counts: NDArray[np.int64]) -> bool:
                     if moving:
                         deciding.drop_served(clients)
                 choose(block, clients)
+            for r in range(block.runs, len(block.action)):  # Lanes not in use idle.
+                block.action[r] = len(clients)
             rule.step(block, clients, table, trace, lanes, s.ROLLOUT)
         rule.sum_costs(block, clients, lanes)
         rule.sum_prices(block, clients, lanes)

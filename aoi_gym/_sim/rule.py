@@ -3,6 +3,8 @@
 Each function acts on lanes of one block that are at the same slot of their frames.
 """
 
+from typing import Any
+
 import numpy as np
 
 from aoi_gym._sim import channels, luck, packets
@@ -11,12 +13,7 @@ from aoi_gym._sim.channels import Trace
 from aoi_gym._sim.compiled import Whole, inlined, pasted, routine
 from aoi_gym._sim.costs import Table, cost
 from aoi_gym._sim.state import Block, Client, Clients, Lanes
-from aoi_gym._sim.vectors import add_ages
-
-# By whether a packet arrived. Looked up, or the compiler would branch on luck, and guess wrong.
-_KEEPS_AGE = np.array([-1, 0], dtype=np.int32)
-_RANK_LOST = np.array([0, -np.inf])
-_STILL_PENDING = np.array([1, 0], dtype=np.float32)
+from aoi_gym._sim.vectors import add_to_lanes, take_lowest
 
 
 @pasted
@@ -36,7 +33,7 @@ def begin_episode(block: Block, clients: Clients, table: Table, trace: Trace, la
 
 @routine
 def _begin_client(block: Block, client: Client, c: int, r: int) -> None:
-    client.age_total[r] = client.attempts[r] = client.deliveries[r] = 0
+    client.timed_cuts[r] = client.attempts[r] = client.deliveries[r] = 0
     client.next_age[r] = client.initial_age
     client.channel_key[r] = luck.stream_key(block.seed[r], luck.CHANNEL, c)
     client.threshold[r] = luck.threshold(client.success[r])
@@ -60,18 +57,16 @@ def step(
 
     `mode` is ROLLOUT or 0.
     """
-    slot = block.slot[lanes[0]] + 1
-    slot = 0 if slot == block.steps else slot
+    ends_frame = block.slot[lanes[0]] + 1 == block.steps
     if block.options & (s.ARRIVALS | s.KEYED_BY_SLOT | s.BLIND | s.CHANNELS):
         _send(block.options, block, clients, lanes)
-        if block.options & s.CHANNELS and slot == 0:
+        if block.options & s.CHANNELS and ends_frame:
             _land(block, clients, lanes)
     else:  # With a constant here, the compiler drops the options' branches from this copy.
         _send(np.int64(mode), block, clients, lanes)
-    for r in range(*lanes):
-        block.slot[r] = slot
-        block.frame[r] += slot == 0
-    if slot == 0:
+    add_to_lanes(block.slot, 1 - block.steps if ends_frame else 1, lanes)
+    if ends_frame:
+        add_to_lanes(block.frame, 1, lanes)
         _begin_frame(clients, lanes)
     if block.options:
         _begin_slot_under_options(block, clients, table, trace, lanes)
@@ -79,61 +74,95 @@ def step(
 
 @inlined
 def _send(options: Whole, block: Block, clients: Clients, lanes: Lanes) -> None:
+    # Sets of lanes are gathered as bits and then gone through: a branch on luck would guess wrong.
+    arrived = np.uint64(0)
+    if options & s.ROLLOUT:
+        for r in range(*lanes):
+            if block.action[r] != len(clients):
+                arrived |= _transmit(options, block, clients[np.uint64(block.action[r])], r) << r
+    else:
+        sending = _sift(block, clients, lanes)
+        while sending:
+            r, sending = take_lowest(sending)
+            arrived |= _transmit(options, block, clients[np.uint64(block.action[r])], r) << r
+    while arrived:
+        r, arrived = take_lowest(arrived)
+        _deliver(options, block, clients[np.uint64(block.action[r])], r)
+
+
+@inlined
+def _sift(block: Block, clients: Clients, lanes: Lanes) -> np.uint64:
+    """The lanes whose action is a pending client. Any other client wastes the slot."""
+    last, sending = np.uint64(len(clients) - 1), np.uint64(0)
     for r in range(*lanes):
         action = np.uint64(block.action[r])
-        if action == np.uint64(len(clients)):
-            continue
-        client = clients[action]
-        if not options & s.ROLLOUT and not client.seen[s.PENDING, r] > 0:
-            block.wasted[r] += 1
-            continue
-        client.attempts[r] += 1
-        if options & s.CHANNELS:
-            client.in_flight[r] = 1
-            client.seen[s.PENDING, r] = 0.0
-        else:
-            _resolve(options, block, client, r)
+        pending = clients[min(action, last)].seen[s.PENDING, r] > 0
+        block.wasted[r] += (action <= last) & ~pending
+        sending |= np.uint64((action <= last) & pending) << r
+    return sending
+
+
+@inlined
+def _transmit(options: Whole, block: Block, client: Client, r: int) -> np.uint64:
+    """Send a packet. 1 if it arrives at once, else 0."""
+    client.attempts[r] += 1
+    if not options & s.CHANNELS:
+        return _outcome(options, block, client, r)
+    client.in_flight[r] = 1
+    client.seen[s.PENDING, r] = 0.0
+    return np.uint64(0)
 
 
 @routine
 def _land(block: Block, clients: Clients, lanes: Lanes) -> None:
     """Resolve the transmissions of a frame with several channels."""
-    for c in range(len(clients)):
+    for client in clients:
+        flying, arrived = np.uint64(0), np.uint64(0)
         for r in range(*lanes):
-            if clients[c].in_flight[r]:
-                clients[c].in_flight[r] = 0
-                _resolve(block.options, block, clients[c], r)
+            flying |= np.uint64(client.in_flight[r]) << r
+            client.in_flight[r] = 0
+        while flying:
+            r, flying = take_lowest(flying)
+            arrived |= _outcome(block.options, block, client, r) << r
+        while arrived:
+            r, arrived = take_lowest(arrived)
+            _deliver(block.options, block, client, r)
 
 
 @inlined
-def _resolve(options: Whole, block: Block, client: Client, r: int) -> None:
-    """Apply the outcome of the transmission that `attempts` has just counted."""
+def _outcome(options: Whole, block: Block, client: Client, r: int) -> np.uint64:
+    """1 if the transmission that `attempts` has just counted arrives, else 0."""
     if options & s.KEYED_BY_SLOT:
-        arrived = np.int64(client.channel_on[r])
+        arrived = np.uint64(client.channel_on[r])
     else:
         attempt = client.attempts[r]
         place = np.uint64(attempt - 1) % np.uint64(luck.AHEAD)
         if place == 0:
             client.outcomes[r] = luck.outcomes(client.channel_key[r], attempt, client.threshold[r])
-        arrived = np.int64(client.outcomes[r] >> place) & 1
-    fresh = client.packet_age[r] + 1 if options & s.ARRIVALS else 1
-    client.next_age[r] = fresh + (_KEEPS_AGE[np.uint64(arrived)] & (client.next_age[r] - fresh))
-    client.deliveries[r] += arrived
-    client.seen[s.PENDING, r] = _STILL_PENDING[np.uint64(arrived)]
-    if options & s.ROLLOUT:
-        client.index[r] += _RANK_LOST[np.uint64(arrived)]
-    if options & s.ARRIVALS and arrived:
-        packets.remove_packet(block, client, r)
+        arrived = (client.outcomes[r] >> place) & np.uint64(1)
     if options & (s.BURSTY | s.TRACED | s.BLIND):
-        channels.note_feedback(block, client, r, arrived)
+        channels.note_feedback(block, client, r, np.int64(arrived))
+    return arrived
+
+
+@inlined
+def _deliver(options: Whole, block: Block, client: Client, r: int) -> None:
+    fresh = client.packet_age[r] + 1 if options & s.ARRIVALS else 1
+    client.timed_cuts[r] += (client.next_age[r] - fresh) * (block.frame[r] + 1)
+    client.next_age[r] = fresh
+    client.deliveries[r] += 1
+    client.seen[s.PENDING, r] = 0.0
+    if options & s.ROLLOUT:
+        client.index[r] = -np.inf
+    if options & s.ARRIVALS:
+        packets.remove_packet(block, client, r)
 
 
 @inlined
 def _begin_frame(clients: Clients, lanes: Lanes) -> None:
-    """Move the ages on, add them to the totals, and hand out fresh packets."""
+    """Move the ages on, and hand out fresh packets."""
     for c in range(len(clients)):
         client = clients[c]
-        add_ages(client, lanes)
         for r in range(*lanes):
             client.seen[s.AGE, r] = client.next_age[r]
             client.next_age[r] = np.int32(client.next_age[r] + 1)
@@ -164,21 +193,35 @@ def _add_cost(block: Block, client: Client, table: Table, lanes: Lanes) -> None:
         client.cost[r] = cost(block, client, table, client.next_age[r] - 1)
 
 
+def age_total(frames: Any, age: Any, timed_cuts: Any) -> Any:
+    """The sum of a client's ages over the finished frames, from the `age` that follows them.
+
+    Seen backward, its age falls by one a frame, and regains what each delivery cut.
+    """
+    return frames * age - (frames * (frames + 1) >> 1) + timed_cuts
+
+
+_age_total = inlined(age_total)
+
+
 @routine
 def sum_costs(block: Block, clients: Clients, lanes: Lanes) -> None:
     """At a frame's start, fill `frame_cost` and `total_cost`."""
-    nonlinear = block.options & s.NONLINEAR
     for r in range(*lanes):
         block.frame_cost[r] = block.total_cost[r] = 0.0
     for c in range(len(clients)):
         client = clients[c]
-        for r in range(*lanes):
-            age = np.int32(client.next_age[r] - 1)
-            block.frame_cost[r] += client.weight[r] * (client.cost[r] if nonlinear else age)
-        for r in range(*lanes):
-            ages = client.age_total[r] - (client.next_age[r] - 1)
-            total = client.cost_total[r] if nonlinear else np.float64(ages)
-            block.total_cost[r] += client.weight[r] * total
+        if block.options & s.NONLINEAR:
+            for r in range(*lanes):
+                block.frame_cost[r] += client.weight[r] * client.cost[r]
+                block.total_cost[r] += client.weight[r] * client.cost_total[r]
+        else:
+            for r in range(*lanes):
+                # Both fit in 31 bits. Saying so makes their products cheap.
+                frames, age = np.uint32(block.frame[r]), np.uint32(client.next_age[r] - 1)
+                ages = _age_total(np.int64(frames), np.int64(age), client.timed_cuts[r])
+                block.frame_cost[r] += client.weight[r] * np.int32(age)
+                block.total_cost[r] += client.weight[r] * ages
 
 
 @routine

@@ -64,7 +64,6 @@ def client_type(lanes: int) -> np.dtype[Any]:
     return _record(
         lanes,
         index="f8",  # A baseline's ranking.
-        age_total="i8",  # This frame included. An integer, so exact on the longest episode.
         next_age="i4",  # The next frame's age, as things stand: at first, this frame's plus 1.
         seen=("f4", (len(COLUMNS), lanes)),
         gain="f8",  # The terms of the index that seldom change.
@@ -74,6 +73,9 @@ def client_type(lanes: int) -> np.dtype[Any]:
         threshold="u8",  # `success`, as the bound on random bits.
         attempts="i8",
         deliveries="i8",
+        # The sum over deliveries of the fall in age times the frame's number, from 1. It gives the
+        # sum of the ages with no work in each frame, and exactly on the longest episode.
+        timed_cuts="i8",
         success="f8",
         weight="f8",
         share="f8",  # Randomized's chance of drawing this client.
@@ -81,6 +83,7 @@ def client_type(lanes: int) -> np.dtype[Any]:
         arrival_key="u8",
         packet_age="i4",
         queue="i4",
+        incoming="i4",  # Room for whether this frame brings a packet.
         channel_on="i4",
         in_flight="i4",
         delivered_ages="i8",  # The sum of the delivered packets' ages.

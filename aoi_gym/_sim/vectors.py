@@ -24,10 +24,9 @@ def choose(typing: Any, block: Any, clients: Any = None) -> Any:
     If every index is -inf, the action is the number of clients: idle.
     """
     (lanes,) = block.typeof("action").shape
-    group = min(lanes, 16)  # As many as the registers hold.
-    reals, wholes = ir.VectorType(ir.DoubleType(), group), ir.VectorType(_INT64, group)
 
-    def choose_for(builder: Any, record: Any, array: Any, first: int) -> None:
+    def choose_for(builder: Any, record: Any, array: Any, first: int, group: int) -> None:
+        reals, wholes = ir.VectorType(ir.DoubleType(), group), ir.VectorType(_INT64, group)
         count, offset = array.nitems, clients.dtype.offset("index") + 8 * first
 
         def index(c: Any) -> Any:
@@ -53,8 +52,10 @@ def choose(typing: Any, block: Any, clients: Any = None) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(clients)(context, builder, values[1])
+        *_, features = context.codegen().magic_tuple()
+        group = min(lanes, 32 if "+avx512f" in features else 16)  # As many as the registers hold.
         for first in range(0, lanes, group):
-            choose_for(builder, values[0], array, first)
+            choose_for(builder, values[0], array, first, group)
         return context.get_dummy_value()
 
     return types.none(block, clients), generate
@@ -133,25 +134,38 @@ def fill_quadratic(typing: Any, client: Any, gain: Any = None, offset: Any = Non
 
 
 @intrinsic
-def add_ages(typing: Any, client: Any, span: Any = None) -> Any:
-    """Add `next_age` to `age_total`, in the lanes from `span[0]` up to `span[1]`."""
-    (lanes,) = client.typeof("next_age").shape
-    narrow, wide = ir.VectorType(_INT32, lanes), ir.VectorType(_INT64, lanes)
+def add_to_lanes(typing: Any, field: Any, amount: Any = None, span: Any = None) -> Any:
+    """Add `amount` to a field of 64-bit integers, in the lanes from `span[0]` up to `span[1]`."""
+    (lanes,) = field.shape
+    wholes = ir.VectorType(_INT64, lanes)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        ends = [builder.trunc(end, _INT32) for end in cgutils.unpack_tuple(builder, values[1])]
-        first, stop = (_repeated(builder, end, narrow) for end in ends)
-        lane = narrow(list(range(lanes)))
+        ends = cgutils.unpack_tuple(builder, values[2])
+        added, first, stop = (_repeated(builder, value, wholes) for value in (values[1], *ends))
+        lane = wholes(list(range(lanes)))
         inside = builder.and_(
             builder.icmp_signed(">=", lane, first), builder.icmp_signed("<", lane, stop)
         )
-        ages = builder.load(_at(builder, values[0], client.offset("next_age"), narrow), align=4)
-        ages = builder.sext(builder.select(inside, ages, narrow(None)), wide)
-        total = _at(builder, values[0], client.offset("age_total"), wide)
-        builder.store(builder.add(builder.load(total, align=8), ages), total, align=8)
+        place = _at(builder, context.make_array(field)(context, builder, values[0]).data, 0, wholes)
+        total = builder.add(
+            builder.load(place, align=8), builder.select(inside, added, wholes(None))
+        )
+        builder.store(total, place, align=8)
         return context.get_dummy_value()
 
-    return types.none(client, span), generate
+    return types.none(field, types.int64, span), generate
+
+
+@intrinsic
+def take_lowest(typing: Any, lanes: Any) -> Any:
+    """The lowest of a set of lanes, which has one bit for each and is not empty, and the rest."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lowest = builder.cttz(values[0], ir.IntType(1)(1))
+        rest = builder.and_(values[0], builder.sub(values[0], _INT64(1)))
+        return context.make_tuple(builder, signature.return_type, [lowest, rest])
+
+    return types.UniTuple(types.uint64, 2)(types.uint64), generate
 
 
 def _at(builder: Any, record: Any, offset: int, kind: Any) -> Any:
