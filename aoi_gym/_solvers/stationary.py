@@ -35,7 +35,9 @@ def stationary_cost(chain: Chain, watch: StarvationWatch, least: float) -> tuple
             return np.nan, lost
         mass /= mass.sum()
         waiting = grown(waiting, len(mass))[: len(mass)]
-        if len(visits) == len(mass) and np.abs(mass - waiting).sum() <= max(2 * lost, 1e-11):
+        # The first sweep of a new chain visits nothing, even if it finds no further state.
+        complete = len(visits) == len(mass) and visits.any()
+        if complete and np.abs(mass - waiting).sum() <= max(2 * lost, 1e-11):
             return _mean_cost(chain, waiting, visits), lost
         # Holding some back stops a periodic chain from going round for ever.
         waiting, sweeps = 0.8 * mass + 0.2 * waiting, sweeps + 1

@@ -190,3 +190,11 @@ def test_a_large_network_is_refused_before_its_chain_is_built(monkeypatch, netwo
     monkeypatch.setattr("aoi_gym._solvers.policy_cost.Chain", None)
     with pytest.raises(ValueError, match=r"too large for expected_cost.*evaluate"):
         theory.expected_cost("whittle", network)
+
+
+@pytest.mark.parametrize(
+    ("options", "cost"),
+    [({}, 3), ({"correlation": 0.5}, 3), ({"transmission_cost": 2}, 5), ({"cost": "quadratic"}, 3)],
+)
+def test_a_chain_that_never_leaves_its_first_state_has_that_states_cost(options, cost):
+    assert theory.expected_cost("greedy", Network([1], 3, **options)) == pytest.approx(cost)
