@@ -33,7 +33,8 @@ class Wrapped:
     Its cost is read from the unwrapped environment, so a wrapper's reward does not affect it.
 
     Args:
-        policy: An object with `predict`, or a function from an observation to an action.
+        policy: An object with `predict`, a function from an observation to an action, or a
+            baseline's name.
         wrapper: A function or class that maps an environment to an environment.
     """
 

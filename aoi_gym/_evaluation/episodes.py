@@ -10,6 +10,7 @@ from aoi_gym._policy import Actor, Wrapped, check_wrapped_fit
 from aoi_gym._sim.histogram import count_ages
 from aoi_gym._sim.simulator import Simulator
 from aoi_gym.baselines import Randomized
+from aoi_gym.baselines._names import by_name
 from aoi_gym.envs import BroadcastEnv
 
 _BATCH_CELLS = 2**16  # Clients × runs in one call of `predict`.
@@ -44,6 +45,8 @@ def play_in_environments(policy: Any, episodes: Episodes) -> None:
     while isinstance(policy, Wrapped):
         wrappers.append(policy.wrapper)
         policy = policy.policy
+    if isinstance(policy, str):
+        policy = by_name(policy, episodes.network)
     runs, size = len(episodes.seeds), 1
     if Actor(policy).batched:
         size = max(1, min(_BATCH_ENVIRONMENTS, _BATCH_CELLS // (8 * episodes.network.clients)))

@@ -174,3 +174,9 @@ def test_an_unstable_queue_is_warned_of():
 def test_mistakes_are_named(policy, arguments, message):
     with pytest.raises(ValueError, match=message):
         evaluate(policy, NETWORK, **arguments)
+
+
+@pytest.mark.parametrize("name", ["whittle", "randomized"])
+def test_a_baselines_name_may_be_wrapped(name):
+    wrapped = evaluate(Wrapped(name, gym.Wrapper), NETWORK, **SMALL)
+    assert wrapped.per_run == pytest.approx(evaluate(name, NETWORK, **SMALL).per_run)
