@@ -73,13 +73,24 @@ def parse_cost(value: Any, clients: int) -> Cost:
     if kind == "deadline":
         deadlines = checks.per_client("the cost's deadline", setting, clients, _deadline)
         return Cost(deadline=_shared(deadlines))
-    if checks.is_list(setting) and len(setting) and checks.is_list(setting[0]):
+    if _has_rows(setting):
         rows = _shared(checks.per_client("the cost's table", setting, clients, _row))
     else:
         rows = (_row("the cost's table", setting),)
     width = max(map(len, rows))
     checks.whole("the size of the cost's table", width * len(rows), MAX_TABLE)
     return Cost(table=tuple(row + row[-1:] * (width - len(row)) for row in rows))
+
+
+def per_client_part(cost: Any) -> Any:
+    """The part of a user's `cost` that may be a list with one entry for each client."""
+    if not isinstance(cost, Mapping):
+        return None
+    return cost["table"] if _has_rows(cost.get("table")) else cost.get("deadline")
+
+
+def _has_rows(table: Any) -> bool:
+    return checks.is_list(table) and len(table) > 0 and checks.is_list(table[0])
 
 
 def _shared(values: tuple[checks.T, ...]) -> tuple[checks.T, ...]:

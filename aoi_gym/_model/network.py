@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from aoi_gym._model import checks
+from aoi_gym._model.cost import per_client_part
 from aoi_gym._model.files import read_network
 from aoi_gym._model.options import DEFAULT_OPTIONS, Setting, compact
 from aoi_gym._model.scenarios import SCENARIOS
@@ -65,7 +66,7 @@ class Network(Setting):
         else:
             lists = [success, weights, initial_ages, names]
             lists += [options.get(name) for name in ("arrivals", "correlation")]
-            lists += [options.get("transmission_cost")]
+            lists += [options.get("transmission_cost"), per_client_part(options.get("cost"))]
             clients = next((len(value) for value in lists if checks.is_list(value)), 1)
         checks.whole("the number of clients (the length of success)", clients, checks.MAX_CLIENTS)
         self._set(

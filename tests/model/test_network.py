@@ -37,6 +37,14 @@ def test_a_scalar_applies_to_every_client():
     assert Network(0.5).clients == 1
 
 
+@pytest.mark.parametrize(
+    ("cost", "clients"),
+    [({"deadline": [2, 3]}, 2), ({"table": [[0, 1], [2], [1, 3]]}, 3), ({"table": [0, 1]}, 1)],
+)
+def test_a_cost_for_each_client_gives_the_number_of_clients(cost, clients):
+    assert Network(0.5, cost=cost) == Network([0.5] * clients, cost=cost)
+
+
 def test_overrides_replace_fields_and_may_change_the_number_of_clients():
     assert Network.load("two-clients", success=[0.1] * 3) == Network([0.1] * 3, slots_per_frame=2)
     assert resolve("random4", knowledge="none") == resolve("unknown")
