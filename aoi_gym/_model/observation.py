@@ -46,7 +46,14 @@ def observation_size(network: AnyNetwork) -> int:
 
 def checked_observation(observation: ArrayLike, network: AnyNetwork) -> NDArray[np.float32]:
     """`observation`, or a batch of them, as float32, if its length fits `network`."""
-    values = np.asarray(observation, dtype=np.float32)
+    try:
+        values = np.asarray(observation, dtype=np.float32)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"the observation must be an array of numbers, not a {type(observation).__name__} of "
+            "other things; take it out of the tuple that reset and step return, or out of a "
+            "wrapper's dict"
+        ) from None
     size = observation_size(network)
     if values.ndim == 0 or values.shape[-1] != size:
         raise ValueError(

@@ -152,3 +152,11 @@ def test_any_point_of_the_observation_space_gets_a_legal_action(kind, cost):
     env = BroadcastEnv("two-clients", cost=cost)
     env.observation_space.seed(0)
     assert env.action_space.contains(kind(env.network).predict(env.observation_space.sample())[0])
+
+
+def test_what_is_not_an_observation_is_refused_with_the_remedy():
+    env = BroadcastEnv()
+    answer = env.reset(seed=0)
+    for mistake in (answer, {"observation": answer[0]}):
+        with pytest.raises(ValueError, match="take it out of the tuple"):
+            Whittle(env.network).predict(mistake)
