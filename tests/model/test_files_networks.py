@@ -108,6 +108,12 @@ def test_names_stay_as_typed(load):
         ("p,time limit\n1,5\n", "column 'time limit' is unknown"),
         ("name,p\na,0.9\nb,0.5\n,0.7\n", "row 4 is the last and the only one without a name"),
         ("name,p\na,0.9\nb,0.5\nOverall,0.7\n", "row 4 is labelled 'Overall'"),
+        ("name,p\na,0.9\nb,0.5\nMean,0.7\nSD,0.2\n", "row 4 is labelled 'Mean'"),
+        ("p,name\n0.7,Average\n0.9,a\n0.5,b\n", "row 2 is labelled 'Average'"),
+        ("name,p\na,0.9\n# b,0.5\n", "row 3 starts with #"),
+        ("p\n# 0.5\n0.9\n", "row 2 starts with #"),
+        ("name,P(loss)\na,0.1\n", "probabilities of failure"),
+        ("p,deadline (days)\n1,2\n", "a unit other than frames"),
         ("arrivals: 0.3\nname,p\na,1\n", "row 1 sets arrivals"),
         ("Deadline,3\nname,p\na,1\n", "row 1 sets deadline"),
         ("p,deadline (ms)\n1,50\n", "a unit other than frames"),
@@ -125,6 +131,16 @@ def test_a_faulty_table_is_refused_with_its_file_row_and_column(load, text, mess
 def test_an_unknown_column_of_text_is_skipped_with_a_warning(load):
     with pytest.warns(UserWarning, match="column 'room' is unknown"):
         assert load("success,room\n0.5,attic\n") == Network([0.5])
+
+
+def test_a_second_column_of_names_is_skipped_with_a_warning(load):
+    with pytest.warns(UserWarning, match="column 'user' was skipped, since column 2 names"):
+        assert load("user,name,p\n5,a,0.5\n") == Network([0.5], names=["a"])
+
+
+def test_a_log_that_repeats_its_clients_gets_a_warning(load):
+    with pytest.warns(UserWarning, match="rows 2 and 4 both name 'a'"):
+        assert load("time,node,pdr\n0,a,0.5\n0,b,1\n1,a,0.6\n").names == ("a", "b", "a")
 
 
 def test_toml_and_json_take_the_papers_names_in_any_case(load):
@@ -149,6 +165,7 @@ def test_a_trace_is_found_beside_the_file_that_names_it(load, tmp_path):
         ("net.toml", "success = [1]\nknowledge = “state”", "straight quotes"),
         ("net.toml", 'trace = "C:\\Users\\t.csv"', "with / in place"),
         ("net.toml", "success = [1]\np = [1]", "'success' is given twice"),
+        ("net.toml", "p = [1]\ncost = {Power = 2, power = 3}", "'power' is given twice"),
         ("net.toml", "success = [1]\nwieghts = 2", "did you mean 'weights'"),
         ("net.toml", 'success = [1]\nweights = "1,500"', "weights must be a number"),
         ("net.json", '{"success": [1], "success": [0.5]}', "given twice"),

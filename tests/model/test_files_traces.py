@@ -127,6 +127,8 @@ def test_a_named_client_may_rise_steadily(read):
         ("a,b\n%,%\n" + BODY, "row 2, below the header"),
         ("a,b\nx,1\ny,0\n", "row 2, column 'a' holds 'x'"),
         ("time,a\n10:00,1\n10:01,0\nMean,0.5\n", "row 4 is labelled 'Mean'"),
+        ("time,a\n10:00,1\n10:01,0\n\nMean,0.5\nSD,0.5\n", "row 5 is labelled 'Mean'"),
+        ("time,a\n10:00,1\n10:01,0\n,0.5\n", "row 4 is the last and has no time"),
         (indexed([0, 0.01, 0.02, 0.03]), "column 1 rises steadily"),
         ("0,1\n1.0,0.5\n0.5,0.5\n0.0,1.0\n", "row 1 may be the numbers of two clients"),
         ("time\n1\n2\n", "only an index"),

@@ -27,10 +27,14 @@ _INDEX = (
 )
 _INDEX_WORDS = set(_INDEX.split())
 NOTE_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
-_SUMMARY_WORDS = {"total", "totals", "sum", "mean", "average", "avg", "median", "overall"}
+_SUMMARIES = "total totals sum mean average avg median overall std stdev stddev minimum maximum"
+_SUMMARY_WORDS = set(_SUMMARIES.split())
 # Headers that name the clients where no column is called "name".
 LABELS = ("client", "node", "link", "label", "sensor", "device", "user", "source", "receiver")
-_CLOCK = "s sec secs second seconds ms msec millisecond milliseconds us μs ns min minutes h hours"
+_CLOCK = (
+    "s sec secs second seconds ms msec millisecond milliseconds us μs ns "
+    "min mins minute minutes h hr hrs hour hours day days"
+)
 CLOCK_UNITS = set(_CLOCK.split())
 
 

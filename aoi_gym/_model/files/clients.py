@@ -14,6 +14,7 @@ from aoi_gym._model.files.table import Row
 
 _WHOLE_NETWORK = ("slots_per_frame", "buffer", "knowledge", "cost", "channels", "trace", "frames")
 _IN_FRAMES = ("deadline", "initial_ages", "arrivals")
+_FAILURES = {"loss", "lost", "error", "failure", "fail", "drop", "outage", "erasure"}
 _SETTING = re.compile(r"(\D+?)[\s=:,\[]+-?\.?\d[\d.e%]*(?:[\s,;\]]|$)")
 
 
@@ -42,7 +43,9 @@ _COLUMNS = ("success", "name", "weight", "initial_age", *list(_CHECKS)[3:])
 def read_clients(path: Path, text: str) -> dict[str, Any]:
     """The `Network` fields in a table of clients."""
     header, rest = _find_header(path, text)
-    body = [table.stripped(row) for row in itertools.islice(rest, checks.MAX_CLIENTS + 1)]
+    body = list(itertools.islice(rest, checks.MAX_CLIENTS + 1))
+    _refuse_comments(path, body)
+    body = [table.stripped(row) for row in body]
     if not body:
         raise ValueError(f"{path} has a header but no clients; add one row for each client")
     if len(body) > checks.MAX_CLIENTS:
@@ -57,8 +60,11 @@ def read_clients(path: Path, text: str) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     if (label := columns.pop("names", None)) is not None:
         fields["names"] = [row.cells[label] or str(i) for i, row in enumerate(body)]
+        _warn_of_repeats(path, body, label)
     if label is not None or cells.is_index(header[0]):
         _refuse_unnamed_last(path, body, label or 0)
+        for row in body:
+            table.refuse_summary(path, Row(row.line, [row.cells[label or 0]]))
     commas = any("," in row.cells[columns["success"]] for row in body)
     for field, column in columns.items():
         fields[field] = _numbers(path, header, body, column, field, commas)
@@ -73,6 +79,30 @@ def _refuse_unnamed_last(path: Path, body: list[Row], label: int) -> None:
             f"{path}: row {body[-1].line} is the last and the only one without a name, so it may "
             "sum up the others; remove the row, or name it"
         )
+
+
+def _warn_of_repeats(path: Path, body: list[Row], label: int) -> None:
+    first: dict[str, int] = {}
+    for line, row in body:
+        if row[label] and first.setdefault(row[label], line) != line:
+            warnings.warn(
+                f"{path}: rows {first[row[label]]} and {line} both name "
+                f"{checks.shown(row[label])}, and were read as two clients; if the file is a log, "
+                "reduce it to one row for each client",
+                stacklevel=2,
+            )
+            return
+
+
+def _refuse_comments(path: Path, body: list[Row]) -> None:
+    """Refuse a row that may be commented out. "#3" is a name, as is any if all start so."""
+    marked = [row for row in body if row.cells[0].startswith("#")]
+    for line, row in marked if len(marked) < len(body) else []:
+        if not row[0].lstrip("# ").isdigit():
+            raise ValueError(
+                f"{path}: row {line} starts with #, so it may be a comment or a client; remove "
+                "the row, or the #"
+            )
 
 
 def _field(header: str) -> str:
@@ -145,6 +175,11 @@ def _assign(path: Path, header: list[str], body: list[Row]) -> dict[str, int]:
                 f"{where} has a unit other than frames, in which time is counted; convert its "
                 "values, and remove the unit"
             )
+        if field == "success" and cells.unit_words(title) & _FAILURES:
+            raise ValueError(
+                f"{where} seems to hold probabilities of failure; give 1 minus each, and call the "
+                "column success"
+            )
         if field in _CHECKS or field == "names":
             columns[field] = column
         elif field in _WHOLE_NETWORK:
@@ -163,6 +198,13 @@ def _assign(path: Path, header: list[str], body: list[Row]) -> dict[str, int]:
             _unknown(where, field, numeric)
     if labels:
         columns.setdefault("names", labels[0])
+    for column in labels:
+        if column != columns["names"] and cells.is_label(_field(header[column])):
+            warnings.warn(
+                f"{path}: column {checks.shown(header[column])} was skipped, since column "
+                f"{columns['names'] + 1} names the clients",
+                stacklevel=2,
+            )
     return columns
 
 

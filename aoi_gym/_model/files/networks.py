@@ -49,5 +49,5 @@ def field_value(name: str, value: Any, folder: Path) -> Any:
     if name in ("buffer", "knowledge", "cost") and isinstance(value, str):
         return cells.keyword(value)
     if name == "cost" and isinstance(value, dict):
-        return {cells.keyword(kind): as_numbers(setting) for kind, setting in value.items()}
+        return renamed(((kind, as_numbers(item)) for kind, item in value.items()), cells.keyword)
     return as_numbers(value)

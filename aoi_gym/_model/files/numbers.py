@@ -10,16 +10,36 @@ from numpy.typing import NDArray
 from aoi_gym._model.files import cells, table
 from aoi_gym._model.files.layout import BOOLEANS, Layout
 
+_FOOTER_LINES = 20
+
 
 def read_numbers(path: Path, text: str, delimiter: str, layout: Layout) -> NDArray[np.float64]:
     """The numeric columns, as [row, column]."""
-    tail = text[-100_000:].rstrip(f" \n{delimiter}").rpartition("\n")[2]
-    line = text.count("\n", 0, text.rindex(tail)) + 1
-    table.refuse_summary(path, table.Row(line, tail.replace('"', "").split(delimiter)))
+    _refuse_summaries(path, text, delimiter, layout)
     try:
         return _with_numpy(text, delimiter, layout)
     except ValueError:
         return _cell_by_cell(path, text, delimiter, layout)
+
+
+def _refuse_summaries(path: Path, text: str, delimiter: str, layout: Layout) -> None:
+    """A column of dates is never parsed, so a mean labelled in it, or not at all, would pass."""
+    lines = text[-100_000:].rstrip(f" \n{delimiter}").split("\n")[-_FOOTER_LINES:]
+    first = text.count("\n", 0, text.rindex("\n".join(lines))) + 1
+    rows = [
+        table.Row(number, line.replace('"', "").split(delimiter))
+        for number, line in enumerate(lines, first)
+        if number >= layout.start and line.strip(f" {delimiter}")
+    ]
+    for row in rows:
+        # Above the last row, only the first cell is a label: any other may be a note.
+        table.refuse_summary(path, row if row is rows[-1] else table.Row(row.line, row.cells[:1]))
+    blank = [row for row in rows if not row.cells[0].strip()]
+    if delimiter != " " and 0 not in layout.numeric and len(rows) > 2 and blank == rows[-1:]:
+        raise ValueError(
+            f"{path}: row {rows[-1].line} is the last and has no time, so it may sum up the "
+            "others; remove the row, or give its time"
+        )
 
 
 def _with_numpy(text: str, delimiter: str, layout: Layout) -> NDArray[np.float64]:

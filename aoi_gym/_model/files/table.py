@@ -98,11 +98,11 @@ def percent_hint(value: float) -> str:
     return hint if 1 < value <= 100 else ""
 
 
-def refuse_summary(path: Path, last: Row) -> None:
-    """Refuse a last row of totals or means, which would pass for data."""
-    for cell in last.cells:
+def refuse_summary(path: Path, row: Row) -> None:
+    """Refuse a row of totals or means, which would pass for data."""
+    for cell in row.cells:
         if cells.is_summary(cell):
             raise ValueError(
-                f"{path}: row {last.line} is labelled {checks.shown(cell)}, so it seems to sum up "
+                f"{path}: row {row.line} is labelled {checks.shown(cell)}, so it seems to sum up "
                 "the others; remove the row, or rename it"
             )
