@@ -38,6 +38,13 @@ def broken(observation):
 def crash(observation):
     os._exit(1)
 
+def slow(network):
+    import random
+    before = random.getstate()
+    time.sleep(3)  # Several of a Dask worker's heartbeats.
+    assert random.getstate() == before
+    return Greedy(network)
+
 def held(network):
     # The third cell tells the test which process has it, and waits for leave to go on.
     if network.slots_per_frame == 3 and not os.path.exists(SIGNALS + "/go"):
@@ -102,6 +109,11 @@ def test_results_are_identical_on_one_worker_several_and_dask(tmp_path, cluster)
     counts = run_sweep(spec, tmp_path / "one", dask=cluster.scheduler_address)
     assert counts == Counts(reused=12, computed=12, failed=8)
     assert rows(tmp_path / "one")[:8] == rows(tmp_path / "two")[8:16]
+
+
+def test_a_dask_worker_takes_no_draws_from_a_cells_generator(tmp_path, cluster):
+    spec = write(tmp_path, 'network = "weighted"\npolicies = "mine.py:slow"\nruns = 2')
+    assert run_sweep(spec, tmp_path, dask=cluster.scheduler_address) == Counts(computed=1)
 
 
 def test_a_cell_that_kills_its_process_stops_no_other(tmp_path):

@@ -1,10 +1,15 @@
 """Running batches of cells on a Dask cluster."""
 
+import functools
 import logging
 import pickle
+import random
+import runpy
+import sys
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 from aoi_gym._experiments.makers import describe
@@ -14,6 +19,7 @@ from aoi_gym._experiments.sweep.pools import Batch
 
 # Work waits on the scheduler even with no worker, since that is what makes a cluster grow.
 _LEAST_BATCHES = 16
+_DASK = ("dask.", "distributed.", "tornado.")
 
 
 class DaskPool:
@@ -53,7 +59,7 @@ class DaskPool:
 
     def submit(self, indices: Sequence[int]) -> Batch:
         try:
-            batch: Batch = self._executor.submit(run_cells, self._plan, indices)
+            batch: Batch = self._executor.submit(_run_on_worker, self._plan, indices)
         except Exception as error:
             raise self._lost(error) from None
         return batch
@@ -78,3 +84,17 @@ class DaskPool:
             f"the cluster at {self._address} failed ({describe(error).rstrip(':')}); check that "
             "it is up and has aoi-gym installed, then run this again. Finished cells are kept"
         )
+
+
+def _run_on_worker(plan: Plan, indices: Sequence[int]) -> list[dict[str, Any]]:
+    _give_dask_its_own_generator()
+    return run_cells(plan, indices)
+
+
+@functools.cache
+def _give_dask_its_own_generator() -> None:
+    """A worker's heartbeats use `random`, and would take draws from a cell that has seeded it."""
+    own = SimpleNamespace(**runpy.run_module("random"))  # A second copy of the module.
+    for name, module in list(sys.modules.items()):
+        if name.startswith(_DASK) and vars(module).get("random") is random:
+            vars(module)["random"] = own
