@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from aoi_gym import Network, evaluate
+from aoi_gym import Network, RandomNetworks, evaluate
 from aoi_gym._experiments.sweep.cells import OtherSoftwareError, run_cell, run_cells
 from aoi_gym._experiments.sweep.spec import read_spec
 
@@ -87,6 +87,16 @@ def test_runs_software_and_a_learners_settings_change_the_key(read):
         run_cells(other, [0])
     learners = '["ppo", "dqn", {name = "b", gamma = 0.9}, {name = "c", steps = 5}]'
     assert len(set(keys(read(f'network = "weighted"\nsteps = 9\nlearners = {learners}')))) == 4
+
+
+def test_random_networks_need_no_base_network(read):
+    plan = read('success = [0.1, 1]\npolicies = "greedy"\n[grid]\nclients = [2, 4]')
+    assert networks(plan) == [RandomNetworks(clients, success=(0.1, 1)) for clients in (2, 4)]
+
+
+def test_values_to_sweep_above_the_grid_are_sent_below_it(read):
+    with pytest.raises(ValueError, match=r"slots_per_frame takes one value.*below \[grid\]"):
+        read(SIMPLE.replace("[grid]", ""))
 
 
 def test_a_longer_grid_keeps_the_keys_of_its_old_cells(read):

@@ -104,6 +104,9 @@ class Plan:
         if isinstance(base, Network) and not checks.is_list(fields.get("success", [])):
             # On its own, one number would describe a network of one client.
             fields["success"] = [fields["success"]] * base.clients
+        if isinstance(base, dict) and "clients" in fields:
+            # As an override, it would be taken to change a fixed network.
+            base = base | {"clients": fields.pop("clients")}
         network = resolve(base, **fields)
         trace = network.trace and network.trace.sha256
         return Point(network, frames, digest(network._fields() | {"trace": trace}, frames))

@@ -21,6 +21,7 @@ MAX_BYTES = 10 * MEGABYTE
 MAX_CELLS = 1_000_000
 
 _SWEPT = ("network", "frames", "clients", *FIELDS)
+_SINGLE = ("frames", "clients", "slots_per_frame", "buffer", "knowledge", "cost", "channels")
 _SETTINGS = ("format", "policies", "learners", "steps", "files", "runs", "seed", "seeds", "plot")
 _SYNONYMS = {"policy": "policies", "learner": "learners", "networks": "network"}
 
@@ -54,6 +55,8 @@ def _plan(document: dict[str, Any], folder: Path) -> Plan:
         checks.one_of("key", name, (*_SETTINGS, "grid", *_SWEPT))
         if name in spec and name in grid:
             raise ValueError(f"{name} is given both in [grid] and above it; keep one")
+        if name in _SINGLE and isinstance(spec.get(name), list):
+            raise ValueError(f"{name} takes one value; to sweep it, move its line below [grid]")
     # In TOML, a line added at the end of the file falls into [grid].
     spec |= {name: grid.pop(name) for name in _SETTINGS if name in grid}
     if not {"network", "success", "trace", "clients"} & {*spec, *grid}:
