@@ -5,6 +5,7 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
+from matplotlib.ft2font import FT2Font
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from aoi_gym.envs._scene import Outcome, Scene
@@ -53,7 +54,8 @@ def scene_picture(scene: Scene, window: int) -> Image.Image:
     lane = min(max(400 // shown, 15), 60)
     floor = _TOP + shown * lane + _IDLE_LANE
     canvas = _Canvas(-(-(floor + _BOTTOM) // 16) * 16)
-    left = 20 + max(_length(name) for name in ("idle", *scene.names))
+    names = [name if _drawable(name) else f"client {i}" for i, name in enumerate(scene.names)]
+    left = 20 + max(_length(name) for name in ("idle", *names))
     right = _WIDTH - _RIGHT
     step = (right - left) / window
     oldest = np.max([scene.ages, *(slot.ages for slot in scene.slots)])
@@ -70,7 +72,7 @@ def scene_picture(scene: Scene, window: int) -> Image.Image:
         for i, age in enumerate(slot.ages.tolist()):
             base = _TOP + (i + 1) * lane
             canvas.box(x, base - (lane - 2) * age / full, x + step, base, _AGE)
-    for i, name in enumerate(scene.names):
+    for i, name in enumerate(names):
         base = _TOP + (i + 1) * lane
         canvas.box(left, base, right, base, _GREY)
         canvas.text(left - 8, base - lane / 2, name, "rm")
@@ -123,6 +125,13 @@ def _legend(canvas: _Canvas, scene: Scene, y: float, full: int) -> None:
     for index, outcome in enumerate(outcomes):
         canvas.mark(230 + 90 * index, y, outcome)
         canvas.text(240 + 90 * index, y, outcome, "lm")
+
+
+@functools.lru_cache(maxsize=1024)
+def _drawable(name: str) -> bool:
+    """Whether the font has every letter. It draws any other, such as a Chinese one, as a box."""
+    font = FT2Font(str(_font(12).path))
+    return all(font.get_char_index(ord(c)) for c in name if c.isalpha())
 
 
 def _length(text: str) -> float:

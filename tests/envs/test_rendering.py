@@ -105,6 +105,19 @@ def test_names_cannot_control_the_terminal_or_break_the_picture():
     assert played([0], "rgb_array", names=names).render().ndim == 3
 
 
+def test_wide_letters_keep_the_text_aligned():
+    lines = played([0], "ansi", names=["屋根裏", "b", "c"]).render().splitlines()
+    assert [line.partition("|")[0] for line in lines[1:3]] == ["屋根裏 ", "     b "]
+
+
+def test_a_name_that_the_font_lacks_is_drawn_as_the_clients_number():
+    lacking, numbered, greek = (
+        played([0], "rgb_array", names=["a", name, "c"]).render()
+        for name in ("屋根", "client 1", "Ωμέγα")
+    )
+    assert np.array_equal(lacking, numbered) and not np.array_equal(greek, numbered)
+
+
 @pytest.fixture
 def unpaced(monkeypatch):
     matplotlib.use("agg")
