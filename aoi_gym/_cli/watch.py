@@ -73,19 +73,19 @@ def _film(policy: Any, label: str, network: AnyNetwork, slots: int, seed: int) -
     from gymnasium.vector.utils import concatenate, create_empty_array
     from PIL import Image
 
-    from aoi_gym._policy import Actor, Wrapped, check_fit
-    from aoi_gym.baselines import Randomized
+    from aoi_gym._evaluation.episodes import actor_for, unwrapped
+    from aoi_gym._policy import check_wrapped_fit
     from aoi_gym.envs import BroadcastEnv
     from aoi_gym.envs._picture import add_caption, in_palette
     from aoi_gym.envs._scene import short_name
 
     base = BroadcastEnv(network, -(-slots // network.steps_per_frame), render_mode="rgb_array")
     env: Any = base
-    if not isinstance(policy, Wrapped):
-        check_fit(policy, network)
-    while isinstance(policy, Wrapped):
-        env, policy = policy.wrapper(env), policy.policy
-    actor = Actor(policy._for_runs([seed]) if isinstance(policy, Randomized) else policy)
+    policy, wrappers = unwrapped(policy, network)
+    for wrapper in wrappers:
+        env = wrapper(env)
+    check_wrapped_fit(policy, network, env)
+    actor = actor_for(policy, [seed])
     observation, space = env.reset(seed=seed)[0], env.observation_space
     for _ in range(slots):
         batch: Any = [observation]

@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
 from aoi_gym._evaluation.rollouts import Episodes
+from aoi_gym._model.network import AnyNetwork
 from aoi_gym._policy import Actor, Wrapped, check_wrapped_fit
 from aoi_gym._sim.histogram import count_ages
 from aoi_gym._sim.simulator import Simulator
@@ -23,7 +24,7 @@ def play_batched(policy: Any, episodes: Episodes) -> None:
     size = max(1, _BATCH_CELLS // network.clients)
     for first in range(0, runs, size):
         seeds = episodes.seeds[first : first + size]
-        actor, simulator = _actor(policy, seeds), Simulator(network, len(seeds))
+        actor, simulator = actor_for(policy, seeds), Simulator(network, len(seeds))
         drawn_from = episodes.network_seeds[first : first + size]
         view = simulator.reset(np.arange(len(seeds)), seeds, network_seeds=drawn_from)
         counts = episodes.tally.new_counts()
@@ -41,18 +42,13 @@ def play_in_environments(policy: Any, episodes: Episodes) -> None:
 
     A plain function may keep state of its own, so it gets one whole episode after another.
     """
-    wrappers = []
-    while isinstance(policy, Wrapped):
-        wrappers.append(policy.wrapper)
-        policy = policy.policy
-    if isinstance(policy, str):
-        policy = by_name(policy, episodes.network)
+    policy, wrappers = unwrapped(policy, episodes.network)
     runs, size = len(episodes.seeds), 1
     if Actor(policy).batched:
         size = max(1, min(_BATCH_ENVIRONMENTS, _BATCH_CELLS // (8 * episodes.network.clients)))
     for first in range(0, runs, size):
         seeds = episodes.seeds[first : first + size]
-        actor, counts = _actor(policy, seeds), episodes.tally.new_counts()
+        actor, counts = actor_for(policy, seeds), episodes.tally.new_counts()
         players = [_Player(episodes, wrappers, seed, counts) for seed in seeds.tolist()]
         try:
             _play_together(actor, players, episodes, first)
@@ -132,5 +128,15 @@ class _Player:
             )
 
 
-def _actor(policy: Any, seeds: Any) -> Actor:
+def unwrapped(policy: Any, network: AnyNetwork) -> tuple[Any, list[Any]]:
+    """The policy inside any `Wrapped`, and its wrappers in the order in which to apply them."""
+    wrappers = []
+    while isinstance(policy, Wrapped):
+        wrappers.append(policy.wrapper)
+        policy = policy.policy
+    return by_name(policy, network) if isinstance(policy, str) else policy, wrappers
+
+
+def actor_for(policy: Any, seeds: Any) -> Actor:
+    """What plays the episodes with these seeds, from which Randomized takes its own."""
     return Actor(policy._for_runs(seeds) if isinstance(policy, Randomized) else policy)

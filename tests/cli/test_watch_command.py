@@ -15,6 +15,7 @@ class FirstLegal:
         return observations["action_mask"].argmax(axis=1), None
 
 policy = Wrapped(FirstLegal(), DictObservation)
+named = Wrapped("randomized", lambda env: env)
 """
 
 
@@ -30,9 +31,10 @@ def test_the_gif_shows_each_slot_of_the_first_evaluated_run(run, policy, monkeyp
     assert captions[-1] == f"{policy}: cost so far {cost:.3g}"
 
 
-def test_a_wrapped_policy_can_be_watched_on_a_changed_network(run):
+@pytest.mark.parametrize("name", ["policy", "named"])
+def test_a_wrapped_policy_can_be_watched_on_a_changed_network(run, name):
     Path("mine.py").write_text(BEHIND_A_WRAPPER, encoding="utf-8")
-    run("watch two-clients --slots-per-frame 3 --policy mine.py:policy --frames 2 --out a.gif")
+    run(f"watch two-clients --slots-per-frame 3 --policy mine.py:{name} --frames 2 --out a.gif")
     with Image.open("a.gif") as gif:
         assert gif.n_frames == 6
 
