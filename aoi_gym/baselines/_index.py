@@ -61,6 +61,8 @@ class IndexPolicy(CompiledPolicy):
         self.function = frozen(function)
         known = (*columns(self.network), "slots_per_frame")
         parameters = inspect.signature(self.function).parameters.values()
+        if any(parameter.kind is parameter.POSITIONAL_ONLY for parameter in parameters):
+            raise ValueError("an index function gets its arguments by name; remove the / in them")
         self._arguments = [
             checks.one_of("argument of the index function", parameter.name, known)
             for parameter in parameters

@@ -126,6 +126,8 @@ def test_an_index_functions_faults_are_reported():
 
     with pytest.raises(ValueError, match="did you mean 'age'"):
         IndexPolicy(lambda ages: ages, "two-clients")
+    with pytest.raises(ValueError, match="arguments by name"):
+        IndexPolicy(lambda age, /: age, "two-clients")
     with pytest.raises(ValueError, match="gives nan at age=3"):
         evaluate(IndexPolicy(lambda age: np.nan if age > 2 else age, "two-clients"), "two-clients")
     with pytest.raises(KeyError, match="too old"):
