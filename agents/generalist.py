@@ -38,14 +38,14 @@ MIXTURE = [
     (24, 1, WIDE, SPREAD),
     (48, 4, WIDE, SPREAD),
 ]
-STEPS = 24_000_000
+STEPS = 40_000_000
 SIZES = (4, 10, 30, 100, 300, 1000)
 
 
 def train_generalist(out: Path, steps: int, seed: int) -> None:
     first, *others = (RandomNetworks(M, p, weights, T) for M, T, p, weights in MIXTURE)
-    settings: dict[str, Any] = {"copies": 512, "batch_size": 1024, "n_steps": 16, "frames": 500}
-    settings |= {"gae_lambda": 0.9, "learning_rate": 3e-3}
+    settings: dict[str, Any] = {"copies": 128, "batch_size": 1024, "n_steps": 64, "frames": 500}
+    settings |= {"gae_lambda": 0.98, "learning_rate": 3e-3}
     resume = (out / "run.json").exists()
     train(first, mixture=others, steps=steps, seed=seed, out=out, resume=resume, **settings)
 
@@ -90,7 +90,7 @@ def main() -> None:
     parser.add_argument("--agent", default="generalist", help="a run folder to score")
     parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--work", type=float, default=1e7, help="clients × slots on each network")
+    parser.add_argument("--work", type=float, default=4e7, help="clients × slots on each network")
     options = parser.parse_args()
     torch.set_num_threads(1)
     if options.job == "train":

@@ -15,7 +15,8 @@ from aoi_gym.agents._features import (
 
 FORBIDDEN = -1e9
 # Scores must spread over tens of nats before a policy is decided; this gets them there sooner.
-_GAIN, _SLOPE_GAIN = 4.0, 16.0
+_SLOPE_GAIN = 64.0
+_CORRECTION = 0.25  # The log age that one unit of the layers' output stands for.
 
 
 class ClientLayers(nn.Module):
@@ -44,8 +45,9 @@ class ClientLayers(nn.Module):
 class Scorer(nn.Module):
     """Scores each action. All scores start at zero.
 
-    A client's score is a bounded function of its features plus `slope` times its log age. So once
-    the slope has been learned to be positive, a client that waits long enough outscores the rest.
+    A client's score is |slope| times the sum of its log age and a bounded function of its features.
+    So a client that waits long enough outscores the rest, and the policy can grow more decided
+    without changing its ranking.
     """
 
     def __init__(self, features: int, width: int, may_idle: bool) -> None:
@@ -57,8 +59,9 @@ class Scorer(nn.Module):
     def forward(self, inputs: Tensor) -> Tensor:
         """Scores of the shape `(clients + 1, batch)`; `FORBIDDEN` for actions that cannot help."""
         pending = inputs[PENDING]
-        scores = self.layers(inputs)[0] + (_SLOPE_GAIN * self.slope) * inputs[LOG_AGE]
-        scores = torch.add((1 - pending) * FORBIDDEN, scores, alpha=_GAIN)
+        urgency = torch.add(inputs[LOG_AGE], self.layers(inputs)[0], alpha=_CORRECTION)
+        slope = torch.where(self.slope < 0, -self.slope, self.slope)  # `abs` has no gradient at 0.
+        scores = (1 - pending) * FORBIDDEN + (_SLOPE_GAIN * slope) * urgency
         idle = pending.amax(0, keepdim=True) * (0.0 if self.may_idle else FORBIDDEN)
         return torch.cat([scores, idle])
 

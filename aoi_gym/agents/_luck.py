@@ -16,15 +16,15 @@ _BINS = 24
 
 
 class Luck:
-    """Reads luck where the observation shows the odds, and on a trace, where it counts them."""
+    """Reads luck where the observation shows the odds, and counts them where it does not."""
 
     def __init__(self, network: AnyNetwork) -> None:
         self._network = network
-        # With several channels, outcomes show only when the frame ends. Under `knowledge="none"`,
-        # `success` is the odds for one who knows only the feedback, unless channels are bursty.
+        # With several channels, outcomes show only when the frame ends.
         hidden_bursts = network.correlation is not None and network.knowledge == "none"
         self._readable = network.channels == 1 and not hidden_bursts
-        self._counted = network.trace is not None and network.knowledge != "state"
+        traced = network.trace is not None and network.knowledge != "state"
+        self._counted = traced or network.knowledge == "none"
         self._tally = np.zeros((2, self._counted * network.clients * _BINS**2))
 
     def record(
@@ -53,12 +53,17 @@ class Luck:
     def _counted_luck(
         self, before: SimpleNamespace, sent: NDArray[np.bool_], delivered: NDArray[np.bool_]
     ) -> NDArray[np.float64]:
-        """Outcomes less the recent rate of success at that client, age and number of failures."""
-        cells = np.nonzero(sent)[0]
-        for count in (before.age[sent], before.failures[sent]):
-            cells = cells * _BINS + np.minimum(4 * np.log1p(count), _BINS - 1).astype(np.intp)
-        deliveries, trials = self._tally[:, cells]
+        """Outcomes less their recent mean at that client after a like history."""
+        cells, outcomes = np.nonzero(sent)[0], delivered.astype(np.float64)
+        if self._network.trace is None:  # The estimate is nearly the odds: count only its error.
+            history = before.attempts, 1 / before.success
+            outcomes -= before.success[sent]
+        else:
+            history = before.age, before.failures
+        for count in history:
+            cells = cells * _BINS + np.minimum(4 * np.log1p(count[sent]), _BINS - 1).astype(np.intp)
+        total, trials = self._tally[:, cells]
         self._tally *= 0.998  # The policy changes, and with it what lies behind each cell.
-        np.add.at(self._tally[0], cells, delivered)
+        np.add.at(self._tally[0], cells, outcomes)
         np.add.at(self._tally[1], cells, 1)
-        return np.where(trials > 10, delivered - deliveries / np.maximum(trials, 1), 0)
+        return np.where(trials > 10, outcomes - total / np.maximum(trials, 1), 0)

@@ -19,6 +19,8 @@ TRACE = np.random.default_rng(0).random((499, 2)) < P
         {"arrivals": 0.4, "buffer": "none", "slots_per_frame": 2},
         {"arrivals": 0.2, "buffer": "fifo", "slots_per_frame": 3},
         {"trace": TRACE},
+        {"knowledge": "none"},
+        {"knowledge": "none", "trace": TRACE},
     ],
 )
 def test_luck_varies_and_has_a_mean_of_zero(options):

@@ -62,6 +62,16 @@ def test_every_option_trains_and_the_agent_wastes_no_slot(name, algorithm):
     assert costs(pickle.loads(pickle.dumps(agent)), agent.network) == costs(agent, agent.network)
 
 
+@pytest.mark.parametrize("slope", [-0.2, 0.2])
+def test_any_weights_serve_a_client_that_has_waited_long_enough(slope):
+    agent, generator = train("two-clients", steps=300), torch.Generator().manual_seed(0)
+    for parameter in agent._scorer.parameters():
+        parameter.data.normal_(std=0.2, generator=generator)
+    agent._scorer.slope.data.fill_(slope)
+    rows = [[a, 1, 2 / 3, 1, b, 1, 0.1, 1, 0, 2] for a, b in [(10**6, 1), (1, 10**6)]]
+    assert agent.predict(rows)[0].tolist() == [0, 1]
+
+
 @pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
 def test_the_seed_alone_decides_the_agent(algorithm, tmp_path):
     def trained(**settings):
