@@ -161,7 +161,7 @@ def main() -> None:
         print("|---|--:|---|--:|--:|")
         for work, peer, ours, theirs in pairs(program, quick):
             # The first round of a quick pair may compile, and does not count.
-            rates = [(ours(), theirs()) for _ in range(3 if ours is figures else 8)][-7:]
+            rates = [(ours(), theirs()) for _ in range(3 if ours is figures else 16)][-15:]
             rate = statistics.median(mine for mine, _ in rates) / 1e6
             ratios = spread([mine / other for mine, other in rates])
             fastest = max(mine for mine, _ in rates) / max(other for _, other in rates)

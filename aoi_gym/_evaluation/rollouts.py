@@ -1,9 +1,9 @@
 """Playing a baseline's episodes in compiled code, on every core."""
 
+import itertools
 import os
-import threading
-from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,8 @@ from aoi_gym.baselines._compiled import CompiledPolicy
 _CHUNK = 2**24  # Between two looks at Ctrl-C.
 _WORTH_A_THREAD = 2**20
 _WORTH_A_COMPILATION = 2**28
-_BATCH_CELLS = 2**13  # Clients × runs that one thread holds at a time.
+_BATCH_CELLS = 2**13  # Clients × runs that one thread plays at a time.
+_BATCHES_A_THREAD = 2  # Under way at once. With spare ones, a fast core never waits for a slow one.
 
 
 class Episodes(NamedTuple):
@@ -47,11 +48,11 @@ def roll_out(policy: CompiledPolicy, episodes: Episodes, threads: int | None) ->
     blocks = -(-runs // lanes)
     threads = min(threads or _usable_cores(), blocks, max(1, work * runs // _WORTH_A_THREAD))
     most = max(1, min(_BATCH_CELLS // clients, 16 * _CHUNK // work) // lanes)
-    size = lanes * min(most, -(-blocks // threads))
+    size = lanes * min(most, -(-blocks // (_BATCHES_A_THREAD * threads)))
     chunk = max(1, _CHUNK // ((clients + 8) * size * _effort(network)))
-    stop, done = threading.Event(), dict.fromkeys(range(0, runs, size), 0.0)
 
-    def play_batch(first: int) -> None:
+    def play_batch(first: int) -> Iterator[float]:
+        """Plays a chunk at a time, and yields the share of all the work that it was."""
         part = slice(first, min(first + size, runs))
         count = part.stop - first
         state, counts = blueprint.state(count, lanes), episodes.tally.new_counts()
@@ -60,33 +61,40 @@ def roll_out(policy: CompiledPolicy, episodes: Episodes, threads: int | None) ->
         policy._install(state)
         state.blocks["alike"] = isinstance(network, Network) and network.knowledge != "none"
         for start in range(0, steps, chunk):
-            if stop.is_set():
-                return
             end = min(start + chunk, steps)
             if not play(state, start, end, counts):
                 policy._explain_failure(state)
-            done[first] = count * end / (runs * steps)
-            if threads == 1:
-                episodes.progress((first + count * end / steps) / runs)
+            yield count * (end - start) / (runs * steps)
         episodes.tally.add(first, state, counts)
 
+    batches = map(play_batch, range(0, runs, size))
     if threads == 1:
-        for first in done:
-            play_batch(first)
+        for done in itertools.accumulate(itertools.chain.from_iterable(batches)):
+            episodes.progress(min(done, 1.0))
         return
     # Compile in the main thread, which is the only one that Ctrl-C can stop.
     sample = blueprint.state(1, lanes)
     play(sample._replace(blocks=sample.blocks[:0]), 0, 0, episodes.tally.counts)
-    pool = ThreadPoolExecutor(threads)
+    _take_turns(batches, threads, episodes.progress)
+
+
+def _take_turns(
+    batches: Iterator[Iterator[float]], threads: int, progress: Callable[[float], None]
+) -> None:
+    """Exhaust the batches. Each chunk goes to whichever thread is free."""
+    pool, done = ThreadPoolExecutor(threads), 0.0
     try:
-        waiting = {pool.submit(play_batch, first) for first in done}
+        begun = itertools.islice(batches, _BATCHES_A_THREAD * threads)
+        waiting = {pool.submit(next, batch, 0.0): batch for batch in begun}
         while waiting:
-            finished, waiting = wait(waiting, timeout=0.1, return_when=FIRST_EXCEPTION)
-            for future in finished:
-                future.result()
-            episodes.progress(min(sum(done.values()), 1.0))
+            # Without a timeout, Windows would not let Ctrl-C through.
+            for future in wait(waiting, timeout=0.1, return_when=FIRST_COMPLETED).done:
+                batch, share = waiting.pop(future), future.result()
+                if following := batch if share else next(batches, None):
+                    waiting[pool.submit(next, following, 0.0)] = following
+                done += share
+            progress(min(done, 1.0))
     finally:
-        stop.set()
         pool.shutdown(cancel_futures=True)
 
 

@@ -111,6 +111,14 @@ def test_quantiles_are_exact_for_small_ages_and_near_for_large():
     assert 10**6 * 0.998 < result.age_quantiles[0, 1] <= 10**6
 
 
+def test_threads_play_every_run_of_many_batches_and_report_it():
+    network, seeds, shares = Network([0.5] * 300), range(333), []  # Eleven batches.
+    one = evaluate_on("whittle", network, 2000, seeds, threads=1)
+    two = evaluate_on("whittle", network, 2000, seeds, threads=2, progress=shares.append)
+    assert list(one.per_run) == list(two.per_run) and list(one.mean_age) == list(two.mean_age)
+    assert shares == sorted(shares) and shares[-2:] == pytest.approx([1, 1])
+
+
 @pytest.mark.parametrize("threads", [1, 2])
 def test_an_interrupt_ends_the_longest_run(threads):
     def interrupt(fraction):
