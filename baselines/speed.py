@@ -8,6 +8,7 @@ It needs a C compiler (`cc`, or the one that CC names).
 """
 
 import argparse
+import itertools
 import os
 import statistics
 import subprocess
@@ -52,6 +53,23 @@ def seconds(work: Callable[[], Any]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+def on_one_core(rate: Rate) -> Rate:
+    """Pins each round to the next core. Cores differ in speed, so both of a pair take the same."""
+    if not hasattr(os, "sched_setaffinity"):
+        return rate
+    cores = os.sched_getaffinity(0)
+    turns = itertools.cycle(sorted(cores))
+
+    def pinned() -> float:
+        os.sched_setaffinity(0, {next(turns)})
+        try:
+            return rate()
+        finally:
+            os.sched_setaffinity(0, cores)
+
+    return pinned
 
 
 def single(id_: str) -> Rate:
@@ -160,6 +178,7 @@ def main() -> None:
         print("| work | million steps a second | beside | ratio, median | fastest rounds |")
         print("|---|--:|---|--:|--:|")
         for work, peer, ours, theirs in pairs(program, quick):
+            ours, theirs = ours if "two cores" in work else on_one_core(ours), on_one_core(theirs)
             # The first round of a quick pair may compile, and does not count.
             rates = [(ours(), theirs()) for _ in range(3 if ours is figures else 16)][-15:]
             rate = statistics.median(mine for mine, _ in rates) / 1e6
