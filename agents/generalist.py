@@ -67,7 +67,7 @@ def score(agent: str, seed: int, work: float) -> list[dict[str, Any]]:
         for slots in range(1, 6):
             network = new_network(clients, slots, generator)
             steps = max(3000, 20 * clients)
-            size = {"frames": steps // slots, "runs": max(2, int(work / (steps * clients)))}
+            size = {"frames": steps // slots, "runs": max(10, int(work / (steps * clients)))}
             own, whittle = (
                 evaluate(policy, network, seed=seed, **size)
                 for policy in (load(agent, network), "whittle")

@@ -20,7 +20,8 @@ class Luck:
 
     def __init__(self, network: AnyNetwork) -> None:
         self._network = network
-        # With several channels, outcomes show only when the frame ends.
+        # With several channels, outcomes show only when the frame ends. On bursty channels of
+        # unknown quality, counted odds are too far off: they bias the learner more than they help.
         hidden_bursts = network.correlation is not None and network.knowledge == "none"
         self._readable = network.channels == 1 and not hidden_bursts
         traced = network.trace is not None and network.knowledge != "state"
