@@ -48,7 +48,8 @@ def roll_out(policy: CompiledPolicy, episodes: Episodes, threads: int | None) ->
     blocks = -(-runs // lanes)
     threads = min(threads or _usable_cores(), blocks, max(1, work * runs // _WORTH_A_THREAD))
     most = max(1, min(_BATCH_CELLS // clients, 16 * _CHUNK // work) // lanes)
-    size = lanes * min(most, -(-blocks // (_BATCHES_A_THREAD * threads)))
+    under_way = 1 if threads == 1 else _BATCHES_A_THREAD * threads
+    size = lanes * min(most, -(-blocks // under_way))
     chunk = max(1, _CHUNK // ((clients + 8) * size * _effort(network)))
 
     def play_batch(first: int) -> Iterator[float]:
