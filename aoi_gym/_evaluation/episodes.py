@@ -11,7 +11,7 @@ from aoi_gym._policy import Actor, Wrapped, check_wrapped_fit
 from aoi_gym._sim.histogram import count_ages
 from aoi_gym._sim.simulator import Simulator
 from aoi_gym.baselines import Randomized
-from aoi_gym.baselines._names import by_name
+from aoi_gym.baselines._names import resolve_policy
 from aoi_gym.envs import BroadcastEnv
 
 _BATCH_CELLS = 2**16  # Clients × runs in one call of `predict`.
@@ -134,7 +134,7 @@ def unwrapped(policy: Any, network: AnyNetwork) -> tuple[Any, list[Any]]:
     while isinstance(policy, Wrapped):
         wrappers.append(policy.wrapper)
         policy = policy.policy
-    return by_name(policy, network) if isinstance(policy, str) else policy, wrappers
+    return resolve_policy(policy, network), wrappers
 
 
 def actor_for(policy: Any, seeds: Any) -> Actor:

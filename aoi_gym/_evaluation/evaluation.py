@@ -21,7 +21,7 @@ from aoi_gym._sim import histogram
 from aoi_gym._solvers.cautions import cautions
 from aoi_gym.baselines import MaxWeight, Optimal, Randomized, Whittle
 from aoi_gym.baselines._compiled import CompiledPolicy
-from aoi_gym.baselines._names import by_name
+from aoi_gym.baselines._names import resolve_policy
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -115,7 +115,7 @@ def evaluate_on(
     """`evaluate` on given seeds. `network_seeds` draws `RandomNetworks` apart from the luck."""
     network = resolve(network)
     levels = None if quantiles is None else _levels(quantiles, network)
-    policy = by_name(policy, network) if isinstance(policy, str) else policy
+    policy = resolve_policy(policy, network)
     runs, tally = len(seeds), Tally(network.clients, len(seeds), ages=levels is not None)
     luck = np.array(seeds, dtype=np.uint64)
     drawn_from = luck if network_seeds is None else np.array(network_seeds, dtype=np.uint64)

@@ -21,3 +21,8 @@ NAMES = tuple(_CLASSES)
 def by_name(name: str, network: NetworkLike) -> Any:
     """The baseline called `name`, made for `network`."""
     return _CLASSES[checks.one_of("policy", name, NAMES)](network)
+
+
+def resolve_policy(policy: Any, network: NetworkLike) -> Any:
+    """`policy`, or if that is a name, the baseline that it stands for."""
+    return by_name(policy, network) if isinstance(policy, str) else policy

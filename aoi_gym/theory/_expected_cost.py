@@ -33,7 +33,7 @@ def expected_cost(policy: Policy | str, network: NetworkLike, frames: int | None
     # Imported here, so that the bounds can be used without waiting for numba.
     from aoi_gym._solvers.policy_cost import policy_cost
     from aoi_gym.baselines import Randomized
-    from aoi_gym.baselines._names import by_name
+    from aoi_gym.baselines._names import resolve_policy
 
     clients, frames = clients_of(network, TRACKED, "expected_cost", _SIMULATE), horizon(frames)
     network = clients.network
@@ -46,7 +46,7 @@ def expected_cost(policy: Policy | str, network: NetworkLike, frames: int | None
             "the long-run expected_cost does not cover a network with buffer='fifo'; "
             f"give a small number of frames, or {_SIMULATE}"
         )
-    built = by_name(policy, network) if isinstance(policy, str) else policy
+    built = resolve_policy(policy, network)
     check_fit(built, network)
     with within_limits("expected_cost", _SIMULATE):
         if type(built) is Randomized:
