@@ -1,10 +1,10 @@
 """The recent past of an episode, as every render mode shows it, and its form as text."""
 
-import unicodedata
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from rich.cells import cell_len
 
 # "sent" is a transmission on one of several channels, whose outcome shows when the frame ends.
 Outcome = Literal["delivered", "lost", "wasted", "idle", "sent"]
@@ -36,14 +36,9 @@ def short_name(name: str) -> str:
     return name if len(name) <= _NAME_WIDTH else f"{name[:5]}..{name[7 - _NAME_WIDTH :]}"
 
 
-def _columns(name: str) -> int:
-    """A name's width in a terminal, where a Chinese letter takes two columns."""
-    return len(name) + sum(unicodedata.east_asian_width(c) in "WF" for c in name)
-
-
 def scene_text(scene: Scene) -> str:
     """A row for each client: its age in each recent slot, marked where it was sent to."""
-    label = max(len("idle"), *map(_columns, scene.names))
+    label = max(len("idle"), *map(cell_len, scene.names))
     oldest = max(ages.max() for ages in (scene.ages, *(slot.ages for slot in scene.slots)))
     digits = len(str(int(oldest)))
     # A frame's first slot is preceded by a bar, and the others by a space.
@@ -54,7 +49,7 @@ def scene_text(scene: Scene) -> str:
             (" " if slot.slot else "|") + cell.rjust(digits + 1)
             for slot, cell in zip(slots, cells, strict=True)
         )
-        return f"{' ' * (label - _columns(name))}{name} {past}{now}".rstrip()
+        return f"{' ' * (label - cell_len(name))}{name} {past}{now}".rstrip()
 
     lines = [scene.status]
     for i, name in enumerate(scene.names):
