@@ -89,9 +89,12 @@ class ClientPolicy(MaskableActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.scorer: Any = new_scorer(self._network, self.width, self._by_columns)
-        self.critic = new_critic(self.scorer, self.width)
+        self.critic = self._new_critic()
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
+
+    def _new_critic(self) -> Any:
+        return new_critic(self.scorer, self.width)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         own = {"network": self._network, "width": self.width}

@@ -19,4 +19,4 @@ def new_critic(scorer: AnyScorer, width: int) -> Any:
     """What values the inputs of `scorer`."""
     if isinstance(scorer, ColumnScorer):
         return ColumnCritic(scorer.reader, width)
-    return Critic(len(scorer.features.names), width)
+    return Critic(scorer.features, width)

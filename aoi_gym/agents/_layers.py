@@ -1,4 +1,4 @@
-"""Neural networks that treat clients alike, so that one set of weights serves any number."""
+"""Neural networks on a kind's features. The scorer treats clients alike, and serves any number."""
 
 from typing import Any
 
@@ -48,6 +48,26 @@ class ClientLayers(nn.Module):
         return _affine(self.last, hidden.flatten(1)).view(shape)
 
 
+class JointLayers(nn.Module):
+    """Two hidden layers that see all clients at once, and so serve only one number of them."""
+
+    def __init__(self, features: int, clients: int, width: int, outputs: int) -> None:
+        super().__init__()
+        self.first = nn.Linear(features * clients, width)
+        self.second = nn.Linear(width, width)
+        self.last = nn.Linear(width, outputs * clients)
+        for layer in (self.first, self.second):
+            nn.init.orthogonal_(layer.weight)
+        nn.init.zeros_(self.last.weight)
+        nn.init.zeros_(self.last.bias)
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """Maps `(rows, clients, batch)` to `(outputs, clients, batch)`."""
+        hidden = _affine(self.first, inputs[FIRST_FEATURE:].flatten(0, 1)).relu_()
+        hidden = _affine(self.second, hidden).relu_()
+        return _affine(self.last, hidden).view(-1, *inputs.shape[1:])
+
+
 class Scorer(nn.Module):
     """Scores each action. All scores start at zero.
 
@@ -85,11 +105,19 @@ class Scorer(nn.Module):
 
 
 class Critic(nn.Module):
-    """A state's value, as a sum over clients, and what the step's random outcomes added to it."""
+    """A state's value, as a sum over clients, and what the step's random outcomes added to it.
 
-    def __init__(self, features: int, width: int) -> None:
+    A `joint` one is more precise on a few clients, and fits no other number of them.
+    """
+
+    def __init__(self, features: Features, width: int, joint: bool = False) -> None:
         super().__init__()
-        self.layers = ClientLayers(features, width, 3)
+        count = len(features.names)
+        self.layers = (
+            JointLayers(count, features.clients, 2 * width, 3)
+            if joint
+            else ClientLayers(count, width, 3)
+        )
 
     def forward(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
         parts = self.layers(inputs) * inputs[VALUE_SCALE]

@@ -21,11 +21,17 @@ from aoi_gym.agents._copies import Copies
 from aoi_gym.agents._dqn import ClientDQN, ClientQPolicy
 from aoi_gym.agents._ppo import ClientPPO
 from aoi_gym.agents._rollouts import Collector
+from aoi_gym.agents._settings import FEW_CANDIDATES
+from aoi_gym.agents._soap import Soap
 from aoi_gym.agents._vec_env import BroadcastVecEnv
 from aoi_gym.envs import BroadcastEnv
 
 Wrapper: TypeAlias = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
-_NOT_FOR_THE_MODEL = ("reward", "steps", "copies", "width", "frames")
+_NOT_FOR_THE_MODEL = ("reward", "steps", "copies", "width", "frames", "optimizer", "critic")
+_OPTIMIZERS = {
+    "adam": {"optimizer_kwargs": {"eps": 1e-8, "fused": True}},
+    "soap": {"optimizer_class": Soap},
+}
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,11 @@ class Recipe:
     @property
     def case(self) -> str:
         """Which of the tuned settings apply."""
-        return "wrapped" if self.wrapper_name else "columns" if self.by_columns else "features"
+        if self.wrapper_name or self.by_columns:
+            return "wrapped" if self.wrapper_name else "columns"
+        problem = self.network._problem
+        varies = self.mixture or problem.draws_networks or problem.learning().partially_observed
+        return "features" if varies or self.network.clients > FEW_CANDIDATES else "small"
 
 
 def build(recipe: Recipe, wrapper: Wrapper | None, steps_done: int = 0) -> Any:
@@ -64,7 +74,9 @@ def build(recipe: Recipe, wrapper: Wrapper | None, steps_done: int = 0) -> Any:
     design = {"network": recipe.network, "width": settings["width"]}
     if recipe.algorithm == "dqn":
         design = {"design": design | {"by_columns": recipe.by_columns}}
-    arguments["policy_kwargs"] = design | {"optimizer_kwargs": {"eps": 1e-8, "fused": True}}
+    elif not recipe.by_columns:
+        design["joint_critic"] = settings.get("critic") == "joint"
+    arguments["policy_kwargs"] = design | _OPTIMIZERS[settings["optimizer"]]
     if recipe.algorithm == "dqn" and not recipe.by_columns:
         env = BroadcastVecEnv(
             settings["copies"], recipe.network, frames=settings["frames"], **rewards
@@ -115,6 +127,8 @@ def _plain_model(
     policy = (
         "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
     )
-    layers = {"net_arch": [recipe.settings["width"]] * 2}
+    design: dict[str, Any] = {"net_arch": [recipe.settings["width"]] * 2}
+    if recipe.settings["optimizer"] == "soap":
+        design |= _OPTIMIZERS["soap"]
     learner = MaskablePPO if recipe.algorithm == "ppo" else DQN
-    return learner(policy, env, policy_kwargs=layers, **arguments)
+    return learner(policy, env, policy_kwargs=design, **arguments)

@@ -4,14 +4,22 @@ from typing import Any
 
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.callbacks import BaseCallback
-from torch import Tensor
+from torch import Tensor, nn
 
 from aoi_gym.agents._client_policy import ClientPolicy
+from aoi_gym.agents._layers import Critic
 from aoi_gym.agents._rollouts import Collector, Rollouts
 
 
 class _PreparedPolicy(ClientPolicy):
     """Learns from the inputs that a `Collector` has already computed."""
+
+    def __init__(self, *arguments: Any, joint_critic: bool, **settings: Any) -> None:
+        self._joint_critic = joint_critic
+        super().__init__(*arguments, **settings)
+
+    def _new_critic(self) -> nn.Module:
+        return Critic(self.scorer.features, self.width, self._joint_critic)
 
     def evaluate_actions(
         self, obs: Tensor, actions: Tensor, action_masks: Any = None

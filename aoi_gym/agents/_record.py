@@ -17,6 +17,8 @@ from aoi_gym.agents._transfer import check_signature, signature
 
 FORMAT = 1
 RECORD, TRACE = "run.json", "trace.npy"
+# What a run used if its record does not say. Its checkpoint fits no other value.
+_UNSTATED = {"optimizer": "adam", "critic": "shared"}
 _NONE = type(None)
 _TYPES: dict[str, Any] = {
     "network": (dict, _NONE),
@@ -107,4 +109,6 @@ def _recipe(record: dict[str, Any], network: AnyNetwork) -> Recipe:
     seed, by_columns = checks.seed_value(record["seed"]), record.get("by_columns", False)
     recipe = Recipe(network, algorithm, seed, {}, mixture, record["wrapper"], by_columns)
     settings = tuned_settings(algorithm, network, 1, recipe.case, record["settings"])
+    for name in (_UNSTATED.keys() & settings.keys()) - record["settings"].keys():
+        settings[name] = _UNSTATED[name]
     return dataclasses.replace(recipe, settings=settings)

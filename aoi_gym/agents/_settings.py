@@ -12,12 +12,17 @@ from aoi_gym._problem import AnyNetwork
 
 _TUNED = Path(__file__).with_name("settings.toml")
 _LIMITS = {"steps": 10**12, "copies": 100_000, "width": 4096, "frames": checks.MAX_FRAMES}
+_CHOICES = {
+    "reward": ("age", "scaled", "shaped"),
+    "optimizer": ("adam", "soap"),
+    "critic": ("shared", "joint"),
+}
 _FRACTIONS = ("gamma", "gae_lambda", "exploration_fraction", "exploration_final_eps", "tau")
 _MAY_BE_ZERO = ("ent_coef", "vf_coef", "learning_starts", "gae_lambda", "exploration_final_eps")
 # A run has at least about this many rollouts, however short it is.
 _ROLLOUTS = 100
 _UPDATES = 2000
-_FEW_CANDIDATES, _FULL_LENGTH_CANDIDATES = 6, 36
+FEW_CANDIDATES, _FULL_LENGTH_CANDIDATES = 6, 36
 
 
 def tuned_settings(
@@ -34,7 +39,7 @@ def tuned_settings(
         tuned["buffer_size"] = round(tuned["buffer_size"] * min(1, 20 / size))
     if case == "columns":
         _fit_to_columns(tuned, own, size, network.steps_per_frame)
-    elif case == "features":
+    elif case != "wrapped":
         shrink = min(1, 4 / size)
         # A part of each step's cost does not grow with the clients.
         tuned["steps"] = round(tuned["steps"] * min(1, 5 / (size + 1)))
@@ -74,13 +79,15 @@ def settings_in(
 ) -> dict[str, Any]:
     """What a file in the form of settings.toml sets for a run.
 
-    `case` says how the run reads the network: "features", "columns" or "wrapped".
+    `case` says how the run reads the network: by its "features" (or so and "small"), by its
+    "columns", or "wrapped".
     """
     tables = _read(Path(path))
     cases = {
+        "small": case == "small",
         "hidden": network._problem.learning().partially_observed,
         "columns": case == "columns",
-        "few": case == "columns" and candidates_of(network, case) <= _FEW_CANDIDATES,
+        "few": case == "columns" and candidates_of(network, case) <= FEW_CANDIDATES,
         "wrapped": case == "wrapped",
     }
     groups = [{name: table for name, table in tables.items() if name not in cases}]
@@ -105,8 +112,8 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _checked(name: str, value: Any, usual: Any) -> Any:
-    if name == "reward":
-        return checks.one_of(name, value, ("age", "scaled", "shaped"))
+    if name in _CHOICES:
+        return checks.one_of(name, value, _CHOICES[name])
     if isinstance(usual, int):
         least = 2 if name in ("batch_size", "n_steps") else int(name not in _MAY_BE_ZERO)
         return checks.whole(name, value, _LIMITS.get(name, 10**8), least)

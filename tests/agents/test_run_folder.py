@@ -78,6 +78,16 @@ def test_resuming_keeps_the_runs_settings_and_optimizer(run):
     assert (record(run)["seed"], record(run)["steps_done"], updates(run)) == (3, 2048, 2 * done)
 
 
+def test_a_record_that_names_no_optimizer_or_critic_resumes_with_adam_and_the_shared_one(tmp_path):
+    train("two-clients", steps=256, out=tmp_path, optimizer="adam", critic="shared")
+    older = record(tmp_path)
+    del older["settings"]["optimizer"], older["settings"]["critic"]
+    (tmp_path / "run.json").write_text(json.dumps(older), encoding="utf-8")
+    train("two-clients", steps=512, out=tmp_path, resume=True)
+    settings = record(tmp_path)["settings"]
+    assert (settings["optimizer"], settings["critic"], settings["steps"]) == ("adam", "shared", 512)
+
+
 @pytest.mark.parametrize(
     "change",
     [{"network": "symmetric"}, {"seed": 4}, {"seed": 0}, {"algorithm": "dqn"}, {"width": 9}],
