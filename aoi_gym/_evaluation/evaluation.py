@@ -18,6 +18,7 @@ from aoi_gym._evaluation.rollouts import Episodes, roll_out
 from aoi_gym._evaluation.statistics import interval
 from aoi_gym._evaluation.tables import plain
 from aoi_gym._evaluation.tally import Tally
+from aoi_gym._mdp.truncation import truncation_warning
 from aoi_gym._networks import NetworkLike, resolve, resolve_frames
 from aoi_gym._policy import Actor, Policy, Wrapped, check_fit
 from aoi_gym._problem import AnyNetwork, Floats, Ints, Service
@@ -84,6 +85,7 @@ class Evaluation:
     reliable: bool = True
     warnings: tuple[str, ...] = ()
     _altered: bool = False  # Whether a wrapper changed or forbade actions.
+    _truncation: str | None = None  # The one of `warnings` that is about a cap on age.
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the network as plain data, with None for what is not finite."""
@@ -211,7 +213,7 @@ def _summary(episodes: Episodes, levels: list[float] | None) -> Evaluation:
     acted = shares is None or bool(shares.any())
     service = _service(tally, frames)
     doubt = reliability.interval_doubt(network, tally.costs, episodes.frames, service, acted)
-    truncation = reliability.truncation_warning(network, tally.per("truncated", frames))
+    truncation = truncation_warning(tally.per("truncated", frames), network.names)
     feasible: bool | None = True
     violation = None
     if tally.violations is not None:
@@ -236,6 +238,7 @@ def _summary(episodes: Episodes, levels: list[float] | None) -> Evaluation:
         reliable=doubt is None,
         warnings=tuple(filter(None, (doubt, truncation))),
         _altered=tally.altered,
+        _truncation=truncation,
     )
 
 

@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym import _checks as checks
 from aoi_gym._evaluation.statistics import interval
 from aoi_gym._problem import AnyNetwork, Floats, Service
 
 TOLERANCE = 0.01  # A limit counts as met if it is missed by no more than this fraction of it.
-_MOST_TRUNCATED = 0.01
 # By the Edgeworth expansion, skewness γ costs Student's interval about γ²/4n of its coverage.
 _SKEW_A_ROOT_RUN, _LEAST_SKEW = 0.55, 4.0
 _REMEDY = "use far more runs or frames, or theory.expected_cost for the exact value"
@@ -58,22 +56,6 @@ def skewness(values: Floats) -> float:
     centred = values - values.mean()
     centred /= np.abs(centred).max()
     return float((centred**3).mean() / (centred**2).mean() ** 1.5)
-
-
-def truncation_warning(network: AnyNetwork, shares: Floats | None) -> str | None:
-    """A cap on age makes starving a client cheap. `shares` are of slots at the cap."""
-    if shares is None or shares.max() <= _MOST_TRUNCATED:
-        return None
-    worst, others = int(shares.argmax()), int((shares > _MOST_TRUNCATED).sum()) - 1
-    also = (
-        f" (over 1%, as {'do' if others > 1 else 'does'} {checks.counted(others, 'other client')})"
-    )
-    starved = ", though no cap is high enough if this policy starves it" * bool(shares[worst] > 0.5)
-    return (
-        f"client {checks.shown(network.names[worst])} spends {shares[worst]:.1%} of its slots in "
-        f"truncated states{also if others else ''}, where its cost stops growing, so J is "
-        f"understated; raise its max_age{starved}"
-    )
 
 
 def feasibility(network: AnyNetwork, violations: Floats) -> tuple[bool | None, Violation]:

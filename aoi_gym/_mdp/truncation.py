@@ -1,9 +1,7 @@
-"""The warning that a policy leans on a client's cap."""
+"""The warning that a policy leans on a client's cap, which makes starving that client cheap."""
 
 import warnings
 from collections.abc import Sequence
-
-import numpy as np
 
 from aoi_gym import _checks as checks
 from aoi_gym._problem import Floats
@@ -11,16 +9,26 @@ from aoi_gym._problem import Floats
 MAX_TRUNCATED = 0.01
 
 
+def truncation_warning(shares: Floats | None, names: Sequence[str]) -> str | None:
+    """What to say if a client spends over 1% of its slots in truncated states; else None.
+
+    `shares` has that share for each client, or is None where no state is truncated.
+    """
+    if shares is None or not (over := int((shares > MAX_TRUNCATED).sum())):
+        return None
+    worst, others = int(shares.argmax()), checks.counted(over - 1, "other client")
+    also = f" (over 1%, as {'do' if over > 2 else 'does'} {others})" if over > 1 else ""
+    starved = ", though no cap is high enough if this policy starves it" * bool(shares[worst] > 0.5)
+    return (
+        f"client {checks.shown(names[worst])} spends {shares[worst]:.1%} of its slots in truncated "
+        f"states{also}, where its cost stops growing, so J is understated; raise its max_age"
+        + starved
+    )
+
+
 def warn_if_truncated(
     shares: Floats, names: Sequence[str], who: str = "the optimal policy"
 ) -> None:
-    """Warn if some client spends over 1% of its slots in truncated states."""
-    over = int(np.count_nonzero(shares > MAX_TRUNCATED))
-    if over:
-        worst = int(np.argmax(shares))
-        others = f", and over 1% for {checks.counted(over - 1, 'other')}" if over > 1 else ""
-        warnings.warn(
-            f"{who} spends {shares[worst]:.1%} of the slots of client {names[worst]!r} in "
-            f"truncated states{others}. A cap makes starving a client cheap, so raise max_age",
-            stacklevel=2,
-        )
+    """Give the `truncation_warning`, if any, for the policy that `who` names."""
+    if message := truncation_warning(shares, names):
+        warnings.warn(f"under {who}, {message}", stacklevel=2)

@@ -41,7 +41,7 @@ class Validation:
         frames = min(1000, max(200, _TRUNCATION_STEPS // self.network.steps_per_frame))
         seeds = self.seeds[:_TRUNCATION_RUNS]
         result = evaluate_on(policy, self.network, frames, seeds, threads=1, counted=False)
-        return next((text for text in result.warnings if "truncated states" in text), None)
+        return result._truncation
 
     def differences(self, progress: Progress, reference: str) -> tuple[Any, float | None]:
         """Rows of (steps, J less the reference's, its paired interval), and the optimum's J so.

@@ -240,7 +240,7 @@ def test_a_starved_client_shows_in_the_truncated_shares():
     assert optimum(system).truncated == pytest.approx([0, 1], abs=0.01)
     shares = optimum(system, 100).truncated
     assert shares == pytest.approx([0, 0.71], abs=0.01)
-    with pytest.warns(UserWarning, match="71.0% of the slots of client 'b'"):
+    with pytest.warns(UserWarning, match="optimal policy, client 'b' spends 71.0% of its slots"):
         warn_if_truncated(shares, "ab")
 
 
