@@ -88,6 +88,11 @@ class AnyNetwork(abc.ABC):
         return self.names[action]
 
     @property
+    def _steps_per_picture(self) -> int:
+        """The steps from one picture of an animation to the next."""
+        return 1
+
+    @property
     def _default_frames(self) -> int:
         return 1000
 
@@ -143,7 +148,7 @@ class Simulator(Protocol):
     runs: int
     reward: str
     state: Any
-    reports_usage: bool
+    reports_usage: bool = False  # Whether `info` has `usage`.
     advance: Callable[..., bool]
 
     def new_view(self) -> View: ...
@@ -151,12 +156,30 @@ class Simulator(Protocol):
     def reset(
         self, which: NDArray[np.intp], seeds: Any, actions: Any = None, network_seeds: Any = None
     ) -> View: ...
-    def seeds(self) -> Seeds: ...
-    def masks(self) -> NDArray[np.bool_]: ...
-    def reward_scales(self) -> Floats: ...
-    def usage(self) -> dict[str, Floats]: ...
-    def count_ages(self, histogram: Ints) -> None: ...
-    def totals(self) -> Totals: ...
+
+    @abc.abstractmethod
+    def seeds(self) -> Seeds:
+        """The seed of each run's episode."""
+
+    @abc.abstractmethod
+    def masks(self) -> NDArray[np.bool_]:
+        """The legal actions `[run, action]`, in a new array."""
+
+    @abc.abstractmethod
+    def reward_scales(self) -> Floats:
+        """What each run's scaled and shaped rewards are divided by, in a new array."""
+
+    def usage(self) -> dict[str, Floats]:
+        """The last step's amounts `[run, client]` by name, in new arrays; zeros after a reset."""
+        return {}
+
+    @abc.abstractmethod
+    def count_ages(self, histogram: Ints) -> None:
+        """At a frame's start, add every run's ages to `histogram[client, bin]`."""
+
+    @abc.abstractmethod
+    def totals(self) -> Totals:
+        """The sums of episodes that have all just ended."""
 
 
 class Batch(Protocol):

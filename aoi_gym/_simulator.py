@@ -1,7 +1,6 @@
 """What the simulators of all kinds share: a compiled step behind checks, buffers and pickling."""
 
 import abc
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numba
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
 from aoi_gym._actions import checked_actions
-from aoi_gym._problem import AnyNetwork, Floats, Ints, Seeds, Totals, View
+from aoi_gym._problem import AnyNetwork, Ints, Simulator, View
 
 STEP, HOLD, RESET = range(3)  # What a run does in the next call of the kernel.
 REWARDS = ("age", "scaled", "shaped")
@@ -18,7 +17,7 @@ AGE_REWARD, SCALED, SHAPED = range(3)
 MAX_CELLS = 20_000_000  # Candidates × copies, at up to 250 bytes each.
 
 
-class KernelSimulator(abc.ABC):
+class KernelSimulator(Simulator):
     """A batch of episodes that one `step_kernel` advances.
 
     `kernel(state, actions, *view)` carries out each run's command and fills the view. It returns
@@ -27,8 +26,6 @@ class KernelSimulator(abc.ABC):
     """
 
     kernel: ClassVar[Any]
-    state: Any
-    reports_usage = False  # Whether `info` has `usage`.
 
     def __init__(self, network: AnyNetwork, runs: int, reward: str, discount: float) -> None:
         layout = network._layout
@@ -43,7 +40,7 @@ class KernelSimulator(abc.ABC):
         # Calling the compiled code itself skips numba's costly look at the arguments' types,
         # so whoever calls `advance` must pass exactly these types.
         types = tuple(map(numba.typeof, (self.state, np.zeros(1, np.int64), *self.new_view())))
-        self.advance: Callable[..., bool] = type(self).kernel.compile(types)
+        self.advance = type(self).kernel.compile(types)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "advance"}
@@ -97,30 +94,6 @@ class KernelSimulator(abc.ABC):
     @abc.abstractmethod
     def _command(self, commands: Ints) -> None:
         """Set what each run does in the calls of the kernel that follow."""
-
-    @abc.abstractmethod
-    def seeds(self) -> Seeds:
-        """The seed of each run's episode."""
-
-    @abc.abstractmethod
-    def masks(self) -> NDArray[np.bool_]:
-        """The legal actions `[run, action]`, in a new array."""
-
-    @abc.abstractmethod
-    def reward_scales(self) -> Floats:
-        """What each run's scaled and shaped rewards are divided by, in a new array."""
-
-    def usage(self) -> dict[str, Floats]:
-        """The last step's amounts `[run, client]` by name, in new arrays; zeros after a reset."""
-        return {}
-
-    @abc.abstractmethod
-    def count_ages(self, histogram: Ints) -> None:
-        """At a frame's start, add every run's ages to `histogram[client, bin]`."""
-
-    @abc.abstractmethod
-    def totals(self) -> Totals:
-        """The sums of episodes that have all just ended."""
 
 
 def in_own_memory(value: Any) -> Any:

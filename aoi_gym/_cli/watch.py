@@ -2,20 +2,16 @@
 
 import io
 import itertools
-from collections.abc import Iterator
+import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from aoi_gym import _checks as checks
 from aoi_gym._cli import common
 from aoi_gym._files.storage import write_atomically
-from aoi_gym._problem import AnyNetwork
 from aoi_gym._seeds import episode_seeds
-
-if TYPE_CHECKING:
-    from PIL.Image import Image
 
 USUAL_SLOTS = 100
 # Pillow holds every picture of a GIF in memory: up to 1.2 MB each.
@@ -49,8 +45,8 @@ def watch(
     resolved, length = common.read_network_flags(
         network, slots_per_frame, settings, trace, frames, flows
     )
-    stride = getattr(resolved, "_steps_per_picture", 1)
-    slots = USUAL_SLOTS if frames is None else length * resolved.steps_per_frame // stride
+    slots_in_a_frame = resolved.steps_per_frame // resolved._steps_per_picture
+    slots = USUAL_SLOTS if frames is None else length * slots_in_a_frame
     if slots > MAX_SLOTS:
         raise ValueError(
             f"--frames {frames} makes {slots:,} slots, above an animation's limit of {MAX_SLOTS}; "
@@ -60,16 +56,23 @@ def watch(
     (episode,) = episode_seeds("evaluate", checks.seed_value(seed), 1)
     common.check_output(out, [".gif"])
 
+    from PIL import Image
+
+    from aoi_gym._drawing.canvas import add_caption, in_palette
+    from aoi_gym._drawing.timeline import short_name
+    from aoi_gym._evaluation.episodes import film
     from aoi_gym._experiments.policies import load_policy, policy_labels
     from aoi_gym.envs._rendering import RENDER_FPS
 
-    pictures: list[Image] = []
+    pictures = []
     with common.progress("Drawing") as progress:
         policy = policy or resolved._problem.reference()
-        player = load_policy(policy, resolved)
-        label = policy_labels([policy])[policy]
-        for picture in _film(player, label, resolved, slots * stride, stride, episode):
-            pictures.append(picture)
+        player, label = load_policy(policy, resolved), policy_labels([policy])[policy]
+        shots = film(player, resolved, math.ceil(slots / slots_in_a_frame), episode)
+        for pixels, cost in itertools.islice(shots, slots):
+            picture = Image.fromarray(pixels)
+            add_caption(picture, f"{short_name(label)}: cost so far {cost:#.3g}")
+            pictures.append(in_palette(picture))
             progress(len(pictures) / slots)
     gif = io.BytesIO()
     pictures[0].save(
@@ -77,22 +80,3 @@ def watch(
     )
     write_atomically(out, gif.getvalue())
     common.tell(f"Saved {out}")
-
-
-def _film(
-    policy: Any, label: str, network: AnyNetwork, steps: int, stride: int, seed: int
-) -> Iterator["Image"]:
-    """A picture after every `stride` steps."""
-    from PIL import Image
-
-    from aoi_gym._drawing.canvas import add_caption, in_palette
-    from aoi_gym._drawing.timeline import short_name
-    from aoi_gym._evaluation.episodes import film
-
-    frames = -(-steps // network.steps_per_frame)
-    for pixels, cost in itertools.islice(
-        film(policy, network, frames, seed, stride), steps // stride
-    ):
-        picture = Image.fromarray(pixels)
-        add_caption(picture, f"{short_name(label)}: cost so far {cost:#.3g}")
-        yield in_palette(picture)

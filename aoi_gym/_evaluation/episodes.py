@@ -63,15 +63,13 @@ def play_in_environments(policy: Any, episodes: Episodes) -> None:
             histogram = tally.new_histogram()
 
 
-def film(
-    policy: Any, network: AnyNetwork, frames: int, seed: int, stride: int
-) -> Iterator[tuple[Any, float]]:
-    """After every `stride` steps of one episode, its picture as an array and J so far."""
+def film(policy: Any, network: AnyNetwork, frames: int, seed: int) -> Iterator[tuple[Any, float]]:
+    """After each slot of one episode, its picture as an array and J so far."""
     policy, wrappers = unwrapped(policy)
     base = _Observed(network, frames, np.zeros(0, np.int64), "rgb_array")
     actor = _actor(resolve_policy(policy, network), [seed])
     for step, _ in enumerate(_play_together(actor, [_Player(base, wrappers, seed)]), 1):
-        if step % stride == 0:
+        if step % network._steps_per_picture == 0:
             yield base.render(), base.mean_cost
 
 
