@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 from aoi_gym import _checks as checks
 from aoi_gym._files.dataframes import as_records
-from aoi_gym._files.documents import JSON_SUFFIXES, parse_data
+from aoi_gym._files.documents import JSON_SUFFIXES, parse_document
 from aoi_gym._files.text import MEGABYTE, read_text
 from aoi_gym._problem import AnyNetwork
 from aoi_gym._scenarios import SCENARIOS, scenario_name
@@ -96,7 +96,7 @@ def _read(path: Path, overrides: Mapping[str, Any]) -> tuple[Kind, dict[str, Any
     if suffix not in (".toml", *JSON_SUFFIXES):
         kind = kind_of(overrides)
         return kind, kind.from_table(path, text)
-    document = parse_data(path, text, "TOML" if suffix == ".toml" else "JSON")
+    document = parse_document(path, text)
     if isinstance(document, list) and document and isinstance(document[0], dict):
         document = {"links" if "flows" in overrides else "clients": document}
     elif "flows" in overrides and isinstance(document, dict) and kind_of(document) is kind_of(()):

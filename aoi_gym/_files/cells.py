@@ -124,3 +124,8 @@ def unit_words(header: str) -> set[str]:
 def field_name(word: str) -> str:
     """The `Network` field that a keyword stands for, such as weights for alpha; else `word`."""
     return _FIELDS.get(word, word)
+
+
+def field_of(header: str) -> str:
+    """The `Network` field that a column's header stands for."""
+    return field_name(header_word(header))

@@ -5,7 +5,8 @@ from typing import Any
 
 from aoi_gym import _checks as checks
 from aoi_gym._files import cells, dataframes
-from aoi_gym._files.client_rows import ClientTable, field_of, no_success, too_many
+from aoi_gym._files.cells import field_of
+from aoi_gym._files.client_rows import ClientTable, no_success, too_many
 from aoi_gym._files.clients import client_fields, other_uses
 
 # What a record means by leaving out a key that others have.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from aoi_gym import _checks as checks
 from aoi_gym._files import cells, table, titles
+from aoi_gym._files.cells import field_of
 from aoi_gym._files.table import Row
 
 WHOLE_NETWORK = ("slots_per_frame", "buffer", "knowledge", "cost", "channels", "trace", "frames")
@@ -25,11 +26,6 @@ class ClientTable(NamedTuple):
     def row(self, client: int) -> str:
         """Where a client is, to start a message."""
         return f"{self.source}: row {self.row_number(client)}"
-
-
-def field_of(title: str) -> str:
-    """The `Network` field that a column's title stands for."""
-    return cells.field_name(cells.header_word(title))
 
 
 def read_table(path: Path, text: str, fields: Collection[str]) -> ClientTable:
@@ -52,7 +48,7 @@ def read_table(path: Path, text: str, fields: Collection[str]) -> ClientTable:
                 for i, found in enumerate(batch, len(columns[0])):
                     if "".join(found[len(header) :]).strip():
                         if found[0].startswith("#"):
-                            raise _commented(path, row(i))
+                            raise table.may_be_comment(path, row(i).line, "a client")
                         raise table.too_wide(path, row(i), len(header))
                     found[:] = (found + [""] * len(header))[: len(header)]
             for column, values in zip(columns, zip(*batch, strict=True), strict=False):
@@ -68,20 +64,13 @@ def read_table(path: Path, text: str, fields: Collection[str]) -> ClientTable:
         # "#3" is a name, as is any if all start so.
         for i in marked if len(marked) < len(columns[0]) else []:
             if not columns[0][i].lstrip("# ").isdigit():
-                raise _commented(path, row(i))
+                raise table.may_be_comment(path, row(i).line, "a client")
         columns[0] = [cell.removeprefix("# ") for cell in columns[0]]
     return ClientTable(str(path), header, columns, lambda client: row(client).line)
 
 
 def too_many(source: object) -> ValueError:
     return ValueError(f"{source} has more clients than the limit of {checks.MAX_CLIENTS:,}")
-
-
-def _commented(path: Path, row: Row) -> ValueError:
-    return ValueError(
-        f"{path}: row {row.line} starts with #, so it may be a comment or a client; remove the "
-        "row, or the #"
-    )
 
 
 def _find_header(path: Path, text: str, known: Collection[str]) -> tuple[list[str], str, int]:

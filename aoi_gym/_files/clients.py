@@ -10,13 +10,8 @@ from typing import Any
 
 from aoi_gym import _checks as checks
 from aoi_gym._files import cells, table, titles
-from aoi_gym._files.client_rows import (
-    WHOLE_NETWORK,
-    ClientTable,
-    field_of,
-    not_per_client,
-    read_table,
-)
+from aoi_gym._files.cells import field_of
+from aoi_gym._files.client_rows import WHOLE_NETWORK, ClientTable, not_per_client, read_table
 from aoi_gym._files.log_roles import named_roles
 
 _IN_FRAMES = ("deadline", "initial_ages", "arrivals")
@@ -150,10 +145,7 @@ def _refuse_units(where: str, title: str, field: str) -> None:
             "and remove the unit"
         )
     if field == "success" and titles.is_loss(title):
-        raise ValueError(
-            f"{where} seems to hold probabilities of failure; give 1 minus each, and call the "
-            "column success"
-        )
+        raise table.holds_failures(where)
 
 
 def _skip(where: str, title: str, values: list[str], numeric: bool) -> None:

@@ -13,16 +13,12 @@ from aoi_gym._files import cells
 JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 
 
-def parse_document(path: Path, text: str) -> dict[str, Any]:
-    """The table in a JSON file, or under any other extension in a TOML file."""
-    document = parse_data(path, text, "JSON" if path.suffix.lower() == ".json" else "TOML")
-    if not isinstance(document, dict):
-        raise ValueError(f'{path} must hold one object of fields, such as {{"success": [1, 0.5]}}')
-    return document
+def parse_document(path: Path, text: str) -> Any:
+    """Whatever a JSON file holds, or under any other extension a TOML file.
 
-
-def parse_data(path: Path, text: str, kind: str) -> Any:
-    """Whatever a "JSON" or "TOML" file holds. A JSON object on each line gives a list of them."""
+    A JSON object on each line gives a list of them.
+    """
+    kind = "JSON" if path.suffix.lower() in JSON_SUFFIXES else "TOML"
     if kind == "JSON" and re.match(r"\s*\{.*\} *\n\s*\{", text):
         text = "[" + re.sub(r"\}(?= *\n\s*\{)", "},", text) + "]"
     try:

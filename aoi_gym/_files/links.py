@@ -32,7 +32,9 @@ def read_links(path: Path, text: str) -> list[tuple[int | str, int | str, float]
         raise ValueError(f"{path} has a header but no links; add one row for each link")
     if len(body) > MAX_LINKS:
         raise ValueError(f"{path} has more links than the limit of {MAX_LINKS:,}")
-    _refuse_comments(path, body)
+    marked = [row for row in body if row.cells[0].startswith("#")]
+    if 0 < len(marked) < len(body):
+        raise table.may_be_comment(path, marked[0].line, "a link")
     body = [table.stripped(row) for row in body]
     # A decimal comma adds a cell to each row too, and leaves only digits in the last.
     if table.has_row_names(text, header, body) and not all(r.cells[-1].isdigit() for r in body):
@@ -99,31 +101,16 @@ def _assign(path: Path, header: list[str]) -> list[int]:
         if name in _COLUMNS and names.index(name) < place:
             raise ValueError(f"{where} repeats column {header[names.index(name)]!r}; keep one")
         if name == "success" and any(map(titles.is_loss, cells.unit_words(title))):
-            raise ValueError(
-                f"{where} seems to hold probabilities of failure; give 1 minus each, and call the "
-                "column success"
-            )
+            raise table.holds_failures(where)
         if name in ("weights", "flow", "flows", "interference", "routing"):
             raise ValueError(
                 f"{where} is not a property of a link; remove it, and give it as an option or in "
                 "a TOML file"
             )
-        if (
-            name
-            and name not in _COLUMNS
-            and not (cells.is_note(title) or cells.is_plain_index(title))
-        ):
+        harmless = not name or cells.is_note(title) or cells.is_plain_index(title)
+        if name not in _COLUMNS and not harmless:
             warnings.warn(f"{where} is unknown, and was skipped", stacklevel=2)
     return [names.index(name) for name in _COLUMNS]
-
-
-def _refuse_comments(path: Path, body: list[Row]) -> None:
-    marked = [row for row in body if row.cells[0].startswith("#")]
-    if 0 < len(marked) < len(body):
-        raise ValueError(
-            f"{path}: row {marked[0].line} starts with #, so it may be a comment or a link; "
-            "remove the row, or the #"
-        )
 
 
 def _node(path: Path, header: list[str], row: Row, column: int) -> int | str:

@@ -55,7 +55,7 @@ def find_roles(columns: list[TraceColumn]) -> Roles | None:
         if grids:
             best = max(grids, key=lambda grid: grid.filled * grid.distinct)
             return Roles(best.time, links, _outcome(outcomes))
-    fields = {cells.field_name(cells.header_word(title)) for title in header}
+    fields = set(map(cells.field_of, header))
     if outcomes and (links or fields & _PER_CLIENT):
         raise ValueError(
             f"{columns[0].source} has the columns {checks.shown(header)}, so each row seems to be "

@@ -73,9 +73,8 @@ def has_row_names(text: str, header: list[str], body: list[Row]) -> bool:
         return False
     if starts_quoted(text, body[0]):
         return True
-    if len(names) > 1 and names in [
-        [str(i + start) for i in range(len(names))] for start in (0, 1)
-    ]:
+    counting = [str(i) for i in range(len(names) + 1)]
+    if len(names) > 1 and names in (counting[:-1], counting[1:]):
         # Before a comma and digits, 0 or 1 may be the whole part of a probability.
         return int(names[-1]) > 1 or not re.match(r"\s*\d,\d", next(lines(text, body[0].line)))
     return not any(map(_is_value, names))
@@ -143,6 +142,20 @@ def too_wide(path: Path, row: Row, width: int) -> ValueError:
     return ValueError(
         f"{path}: row {row.line} has {len(row.cells)} cells, but the table has {width} columns; "
         "if a comma is a decimal mark, use a point, or separate the columns with semicolons"
+    )
+
+
+def may_be_comment(path: Path, line: int, other: str) -> ValueError:
+    return ValueError(
+        f"{path}: row {line} starts with #, so it may be a comment or {other}; remove the row, or "
+        "the #"
+    )
+
+
+def holds_failures(where: str) -> ValueError:
+    return ValueError(
+        f"{where} seems to hold probabilities of failure; give 1 minus each, and call the column "
+        "success"
     )
 
 

@@ -56,8 +56,7 @@ def is_delivery(title: str) -> bool:
     beside = (
         "is was packet pkt frame rx tx crc harq mac phy link rate ratio prob probability flag mean"
     )
-    field = cells.field_name(cells.header_word(title))
-    return field == "success" or _only(title, _DELIVERY.split("|"), beside)
+    return cells.field_of(title) == "success" or _only(title, _DELIVERY.split("|"), beside)
 
 
 def is_outcome(title: str) -> bool:

@@ -142,11 +142,8 @@ def _stem(column: TraceColumn) -> list[str]:
 def _refuse_packet_times(column: TraceColumn) -> None:
     """Refuse a bare list of times in seconds. An even ramp is more likely a made-up client."""
     steps = np.diff(column.values.clip(-2, 2))
-    if (
-        (steps > 0).sum() >= 7
-        and steps.min() >= 0
-        and steps.max() > 3 * np.median(steps[steps > 0])
-    ):
+    rises = steps[steps > 0]
+    if len(rises) >= 7 and steps.min() >= 0 and steps.max() > 3 * np.median(rises):
         raise ValueError(f"{column.source}: {column} {ONLY_TIMES}")
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from aoi_gym import _checks as checks
 from aoi_gym._files import cells, dataframes, octave, table
 from aoi_gym._files.columns import PERCENT, TraceColumn
-from aoi_gym._files.documents import JSON_SUFFIXES, parse_data
+from aoi_gym._files.documents import JSON_SUFFIXES, parse_document
 from aoi_gym._files.layout import find_layout
 from aoi_gym._files.log_roles import find_roles
 from aoi_gym._files.logs import pivot
@@ -31,7 +31,7 @@ def read_trace(path: str | os.PathLike[str]) -> tuple[tuple[str, ...] | None, An
     _refuse_excess(path)
     text = read_text(path, MAX_BYTES)
     if path.suffix.lower() in JSON_SUFFIXES and re.match(r"\s*[\[{/]", text):
-        return named_trace(str(path), parse_data(path, text, "JSON"))
+        return named_trace(str(path), parse_document(path, text))
     columns = _read_columns(path, octave.as_table(path, text, MAX_CELLS))
     roles = find_roles(columns)
     return pivot(roles) if roles else client_columns(columns)

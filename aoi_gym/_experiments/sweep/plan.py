@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from aoi_gym import _checks as checks
 from aoi_gym._experiments.execution.work import failure
 from aoi_gym._experiments.makers import seed_globals
@@ -47,7 +49,7 @@ class Point(NamedTuple):
     key: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
     """All that a worker needs, with the files' contents in place of their paths.
 
@@ -62,18 +64,18 @@ class Plan:
     plot: str | None
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of values along each axis."""
+        return tuple(len(axis.values) for axis in self.axes)
+
+    @property
     def size(self) -> int:
-        points = math.prod(len(axis.values) for axis in self.axes)
-        return points * len(self.seeds) * len(self.methods)
+        return math.prod(self.shape) * len(self.seeds) * len(self.methods)
 
     def cell(self, index: int) -> Cell:
-        index, method = divmod(index, len(self.methods))
-        index, seed = divmod(index, len(self.seeds))
-        position = []
-        for axis in reversed(self.axes):
-            index, place = divmod(index, len(axis.values))
-            position.append(place)
-        return Cell(tuple(reversed(position)), self.seeds[seed], self.methods[method])
+        places = np.unravel_index(index, (*self.shape, len(self.seeds), len(self.methods)))
+        *position, seed, method = map(int, places)
+        return Cell(tuple(position), self.seeds[seed], self.methods[method])
 
     def key(self, cell: Cell) -> str:
         """Covers all that decides the cell's result, and nothing else: not even its label."""
@@ -82,22 +84,10 @@ class Plan:
         training = settings is not None and {"steps": point.steps} | settings
         return digest(software(), point.key, self.runs, cell.seed, code.key, training)
 
+    # Neighbouring cells share their network, which may be slow to build.
+    @functools.lru_cache(maxsize=1)  # noqa: B019
     def point(self, position: tuple[int, ...]) -> Point:
         """The network at a place in the grid. Raises a ValueError if its fields make none."""
-        # Neighbouring cells share their network, which may be slow to build.
-        if position not in self._last_point:
-            self._last_point.clear()
-            self._last_point[position] = self._build(position)
-        return self._last_point[position]
-
-    @functools.cached_property
-    def _last_point(self) -> dict[tuple[int, ...], Point]:
-        return {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_last_point"}
-
-    def _build(self, position: tuple[int, ...]) -> Point:
         swept = zip(self.axes, position, strict=True)
         fields = self.fixed | {axis.name: axis.values[place] for axis, place in swept}
         source, frames, steps = (fields.pop(name, None) for name in ("network", "frames", "steps"))

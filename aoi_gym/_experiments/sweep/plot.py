@@ -16,7 +16,7 @@ from aoi_gym._experiments.sweep.plan import BOUND, Cell, Plan
 PLOTS = ("plot.png", "plot.pdf", "plot.svg")
 MAX_LINES = 16
 _MAX_MARKS = 30  # With more points, markers and bars would hide the line.
-_BOUND_MARKER = "_"
+_BOUND_STYLE = {"color": "0.45", "marker": "_", "markersize": 10, "linewidth": 0.9}
 _FLAGS = {"not shown to be feasible": plots.INFEASIBLE, "has a warning": plots.DOUBTFUL}
 
 
@@ -25,16 +25,17 @@ class Curves:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._along = plan, _plotted_axis(plan)
+        self._shape = plan.shape or (1,)
         # The mean, low and high, and then the flags.
         self._cells = np.full((plan.size, 3 + len(_FLAGS)), np.nan, dtype=np.float32)
-        length = len(plan.axes[self._along].values) if plan.axes else 1
-        self._clients = np.zeros(length, dtype=np.int32)  # -1 where the other fields change it.
+        # At each place along the plotted axis; -1 where the other fields change it.
+        self._clients = np.zeros(self._shape[self._along], dtype=np.int32)
         self._bounds: set[str] = set()
 
     @staticmethod
     def lines(plan: Plan) -> int:
-        others = (axis for i, axis in enumerate(plan.axes) if i != _plotted_axis(plan))
-        return len(plan.methods) * math.prod(len(axis.values) for axis in others)
+        others = (size for i, size in enumerate(plan.shape) if i != _plotted_axis(plan))
+        return len(plan.methods) * math.prod(others)
 
     def add(self, index: int, cell: Cell, result: dict[str, Any]) -> None:
         flags = result.get("feasible", True) is not True, bool(result.get("warning"))
@@ -86,8 +87,7 @@ class Curves:
     def _lines(self) -> list[tuple[dict[str, Any], NDArray[np.float64]]]:
         """The style and the `[place, 5]` points of each line that has any."""
         plan = self._plan
-        shape = [len(axis.values) for axis in plan.axes] or [1]
-        cells = self._cells.reshape(*shape, len(plan.seeds), len(plan.methods), -1)
+        cells = self._cells.reshape(*self._shape, len(plan.seeds), len(plan.methods), -1)
         cells = np.moveaxis(cells, (-2, self._along), (0, -3))
         cells = cells.reshape(len(plan.methods), -1, *cells.shape[-3:])
         others = [axis for i, axis in enumerate(plan.axes) if i != self._along]
@@ -98,18 +98,11 @@ class Curves:
                 label, style = method.label, plots.series_style(i * cells.shape[1] + j)
                 if len(plan.methods) > 1 and 1 < cells.shape[1] <= 4:
                     # A method keeps its colour and marker, and the dashes tell the rest.
-                    style = plots.series_style(i) | {
-                        "linestyle": plots.series_style(j)["linestyle"]
-                    }
+                    dashes = plots.series_style(j)["linestyle"]
+                    style = plots.series_style(i) | {"linestyle": dashes}
                 if method.code == BOUND:
                     label = " or ".join(sorted(self._bounds, reverse=True))
-                    style |= {
-                        "color": "0.45",
-                        "marker": _BOUND_MARKER,
-                        "markersize": 10,
-                        "linewidth": 0.9,
-                    }
-                    style |= {} if parts else {"linestyle": "-"}
+                    style |= _BOUND_STYLE | ({} if parts else {"linestyle": "-"})
                 style["label"] = text.plot(", ".join((label, *parts)), 50)
                 if not np.isnan(cells[i, j]).all():
                     lines.append((style, np.array([_over_seeds(point) for point in cells[i, j]])))
@@ -121,7 +114,7 @@ def _draw(axes: Any, x: Any, points: Any, style: dict[str, Any], joined: bool) -
     if joined and len(x) > _MAX_MARKS:
         axes.errorbar(x, mean, **style, markevery=len(x) // 10)
         axes.fill_between(x, low, high, color=style["color"], alpha=0.2, lw=0)
-    elif style["marker"] == _BOUND_MARKER:
+    elif style["marker"] == _BOUND_STYLE["marker"]:
         is_line = joined and np.isfinite(mean).sum() > 1
         axes.errorbar(x, mean, **style | ({"marker": ""} if is_line else {"linestyle": ""}))
     else:

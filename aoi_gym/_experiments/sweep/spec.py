@@ -32,6 +32,8 @@ def read_spec(path: Path) -> tuple[Plan, str]:
     """The plan for a TOML or JSON spec, and the spec's text."""
     text = read_text(path, MAX_BYTES)
     document = parse_document(path, text)
+    if not isinstance(document, dict):
+        raise ValueError(f'{path} must hold one object of fields, such as {{"success": [1, 0.5]}}')
     with checks.prefixed(path):
         return _plan(document, path.parent), text
 
@@ -75,12 +77,11 @@ def _plan(document: dict[str, Any], folder: Path) -> Plan:
     fixed = {"network": fields.sources[0]} | {axis.name: axis.values[0] for axis in given}
     runs = checks.whole("runs", as_numbers(spec.get("runs", 100)), checks.MAX_RUNS)
     plan = Plan(fixed, axes, _seeds(spec), (), runs, _plotted(spec.get("plot"), axes, fields))
-    points = math.prod(len(axis.values) for axis in axes)
-    checks.whole("the number of points in the grid", points, MAX_CELLS)
+    checks.whole("the number of points in the grid", math.prod(plan.shape), MAX_CELLS)
     methods = read_methods(spec, folder, data, lambda: _baselines(plan))
     plan = dataclasses.replace(plan, methods=methods)
     checks.whole("the number of cells", plan.size, MAX_CELLS)
-    _first_network(plan, [range(len(axis.values)) for axis in axes])
+    _first_network(plan, [range(size) for size in plan.shape])
     return plan
 
 
@@ -173,7 +174,7 @@ def _seeds(spec: dict[str, Any]) -> range | list[int]:
 
 def _baselines(plan: Plan) -> list[str]:
     """The baselines of each kind of network that the spec lists."""
-    places = [range(len(axis.values)) for axis in plan.axes]
+    places = [range(size) for size in plan.shape]
     networks = [_first_network(plan, places)]
     for i, axis in enumerate(plan.axes):
         for place in places[i] if axis.name == "network" else ():
