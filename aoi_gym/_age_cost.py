@@ -71,7 +71,7 @@ def parse_cost(value: Any, clients: int) -> Cost:
             raise ValueError(f"the cost's power is {power:g}, above the limit of {MAX_POWER}")
         return Cost(power=power)
     if kind == "deadline":
-        deadlines = checks.per_client("the cost's deadline", setting, clients, _deadline)
+        deadlines = checks.per_client("the cost's deadline", setting, clients, checks.age)
         return Cost(deadline=_shared(deadlines))
     if _has_rows(setting):
         rows = _shared(checks.per_client("the cost's table", setting, clients, _row))
@@ -95,10 +95,6 @@ def _has_rows(table: Any) -> bool:
 
 def _shared(values: tuple[checks.T, ...]) -> tuple[checks.T, ...]:
     return values[:1] if len(set(values)) == 1 else values
-
-
-def _deadline(name: str, value: Any) -> int:
-    return checks.whole(name, value, checks.MAX_AGE)
 
 
 def _row(name: str, values: Any) -> tuple[float, ...]:

@@ -12,18 +12,16 @@ import tempfile
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from aoi_gym import _checks as checks
+from aoi_gym._evaluation.tables import Table, json_text
 from aoi_gym._evaluation.text import terminal
 from aoi_gym._experiments.networks import DEFINING_FIELDS, load_network, nested
 from aoi_gym._problem import AnyNetwork
 from aoi_gym._progress import showing_progress
-
-if TYPE_CHECKING:
-    from aoi_gym._evaluation.tables import Table
 
 POLICY_HELP = (
     "A baseline's or a shipped agent's name, a run folder, a Stable-Baselines3 zip, "
@@ -181,7 +179,7 @@ def tell(message: object) -> None:
     print(*map(terminal, str(message).split("\n")), sep="\n", file=sys.stderr, flush=True)
 
 
-def show_table(table: "Table") -> None:
+def show_table(table: Table) -> None:
     """Print a table on standard output, fitted to the terminal if there is one."""
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 100
     print(table.to_text(width), flush=True)
@@ -189,6 +187,4 @@ def show_table(table: "Table") -> None:
 
 def show_json(data: Any) -> None:
     """Print strict JSON on standard output."""
-    from aoi_gym._evaluation.tables import json_text
-
     print(json_text(data), end="", flush=True)

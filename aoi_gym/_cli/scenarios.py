@@ -1,14 +1,13 @@
 """`aoi-gym scenarios`."""
 
 from aoi_gym._cli import common
+from aoi_gym._evaluation.tables import Table
 from aoi_gym._networks import resolve
 from aoi_gym._scenarios import SCENARIOS, environment_id
 
 
 def scenarios(as_json: common.JsonOption = False) -> None:
     """List the named networks."""
-    from aoi_gym._evaluation.tables import Table
-
     if as_json:
         listed = {
             name: {

@@ -16,6 +16,7 @@ from aoi_gym._evaluation.tables import Table, plain
 FORMAT = 1
 _DOUBT = "(?)"
 _DETAILS = ("ewsaoi", "wasted_share", "mean_age", "peak_age", "delivery_rate", "slot_share")
+_CAVEATS = ("feasible", "reliable", "warnings")
 
 
 def table(comparison: Results) -> Table:
@@ -75,20 +76,15 @@ def record(comparison: Results) -> dict[str, Any]:
     floor, policies = comparison.floor, {}
     for label, result in comparison.items():
         gap = comparison.gap(label)
+        difference = None if label == comparison.reference else comparison.difference(label)
         policies[label] = {
             "mean": result.mean,
             "interval": result.interval,
-            "difference": comparison.difference(label)._asdict(),
+            "difference": difference and difference._asdict(),
             "gap": gap._asdict() | ({} if gap.relative else {"relative": False}) if gap else None,
-            **{name: getattr(result, name) for name in (*_DETAILS, "per_run")},
-            **{
-                name: getattr(result, name)
-                for name in ("usage", "feasible", "reliable", "warnings")
-            },
+            **{name: getattr(result, name) for name in (*_DETAILS, "per_run", "usage", *_CAVEATS)},
             "violation": result.violation and result.violation._asdict(),
         }
-        if label == comparison.reference:
-            policies[label]["difference"] = None
     return {
         "format": FORMAT,
         "network": comparison.network._record(),

@@ -4,6 +4,7 @@ import html as _html
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 
 # Controls, invisible formatting (such as right-to-left overrides), surrogates and line breaks.
 _UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
@@ -20,17 +21,7 @@ _LATEX = {
     "|": r"\textbar{}",
     "±": r"$\pm$",
 }
-_GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
-        re.findall(
-            r"\w+",
-            "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma "
-            "tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega",
-        ),
-        strict=True,
-    )
-)
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"  # The letters that LaTeX has commands for.
 
 
 def terminal(text: object) -> str:
@@ -48,9 +39,13 @@ def html(text: object) -> str:
 
 def latex(text: object) -> str:
     """Text for a LaTeX paragraph or cell. Greek letters, which pdfLaTeX lacks, become symbols."""
-    return "".join(
-        rf"$\{_GREEK[c]}$" if c in _GREEK else _LATEX.get(c, c) for c in terminal(text)
-    ).replace("--", "-{}-")
+    escaped = (_greek(c) if c in _GREEK else _LATEX.get(c, c) for c in terminal(text))
+    return "".join(escaped).replace("--", "-{}-")
+
+
+def _greek(letter: str) -> str:
+    name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")  # Unicode's spelling.
+    return rf"$\{name.title() if letter.isupper() else name.lower()}$"
 
 
 def markdown(text: object) -> str:
@@ -101,17 +96,19 @@ def number(value: float, places: int, sign: bool = False) -> str:
     return f"{value:{plus}.{max(places, 0)}f}"
 
 
-def estimate(mean: float, interval: tuple[float, float], sign: bool = False) -> tuple[str, str]:
+def estimate(mean: float, interval: tuple[float, float]) -> tuple[str, str]:
     """A mean and its "[low, high]", to the precision that the interval justifies.
 
     The second text is "n/a" if the interval is unbounded, as it is after one run.
     """
     low, high = interval
     places = decimals(mean, (high - low) / 2)
-    if not math.isfinite(high - low):
-        return number(mean, places, sign), "n/a"
-    ends = ", ".join(number(end, places, sign) for end in interval)
-    return number(mean, places, sign), f"[{ends}]"
+    return number(mean, places), bracketed(interval, places) if math.isfinite(high - low) else "n/a"
+
+
+def bracketed(interval: Sequence[float], places: int, sign: bool = False) -> str:
+    """An interval as "[low, high]"."""
+    return f"[{', '.join(number(end, places, sign) for end in interval)}]"
 
 
 def plus_minus(mean: float, interval: tuple[float, float], sign: bool = False) -> str:

@@ -1,9 +1,9 @@
 """A network from what a user types: any `network` argument or `file.py:name`, and its settings."""
 
-import functools
 import inspect
 import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from aoi_gym import _checks as checks
@@ -18,9 +18,10 @@ DEFINING_FIELDS = LISTING_FIELDS | {"success", "trace", "clients"}
 _ALTERNATIVES = frozenset({"cost"})
 
 
-def names_code(source: Any) -> bool:
-    """Whether `source` has the form `file.py:name` or `module:name`."""
-    return isinstance(source, str) and bool(split_attribute(source)) and not os.path.isfile(source)
+def names_code(source: Any, folder: Path = Path()) -> bool:
+    """Whether `source` has the form `file.py:name` or `module:name`, and is no file in `folder`."""
+    has_form = isinstance(source, str) and split_attribute(source) is not None
+    return has_form and not os.path.isfile(folder / source)
 
 
 def load_network(source: Any, settings: Iterable[tuple[str, Any]] = ()) -> tuple[AnyNetwork, int]:
@@ -87,9 +88,10 @@ def _grouped(settings: Iterable[tuple[str, Any]]) -> tuple[dict[str, Any], set[s
             raise ValueError(f"{name} is given twice; keep one")
         names.append(name)
         *outer, last = name.split(".")
-        functools.reduce(lambda table, key: table.setdefault(key, {}), outer, overrides)[last] = (
-            value
-        )
+        table = overrides
+        for key in outer:
+            table = table.setdefault(key, {})
+        table[last] = value
     return overrides, {name.partition(".")[0] for name in names if "." in name}
 
 

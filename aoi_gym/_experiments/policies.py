@@ -14,7 +14,10 @@ from aoi_gym._experiments.attributes import load_attribute, split_attribute
 from aoi_gym._networks import NetworkLike, resolve
 from aoi_gym._policy import Policy, Wrapped
 from aoi_gym._problem import AnyNetwork
+from aoi_gym.baselines import IndexPolicy
+from aoi_gym.baselines._names import NAMES, resolve_policy
 
+BUILT_IN = (*NAMES, *SHIPPED)
 _FORMS = "a run folder, a Stable-Baselines3 zip, file.py:name or module:name"
 
 
@@ -23,20 +26,16 @@ def load_policy(spec: str, network: NetworkLike) -> Policy:
 
     Only a trained agent loads torch.
     """
-    from aoi_gym.baselines._names import NAMES, by_name
-
     network, path = resolve(network), os.path.expanduser(spec)
-    if spec in (*NAMES, *SHIPPED) and os.path.isfile(os.path.join(spec, "run.json")):
-        warnings.warn(
-            f"{spec} means the built-in policy; for the run folder of that name, write ./{spec}",
-            stacklevel=2,
-        )
-    if spec in NAMES:
-        return by_name(spec, network)
-    if spec in SHIPPED or os.path.isdir(path):
+    if spec in BUILT_IN:
+        if os.path.isfile(os.path.join(spec, "run.json")):
+            remedy = f"for the run folder of that name, write ./{spec}"
+            warnings.warn(f"{spec} means the built-in policy; {remedy}", stacklevel=2)
+        return resolve_policy(spec, network)
+    if os.path.isdir(path):
         from aoi_gym.agents import load
 
-        return load(spec if spec in SHIPPED else Path(path), network)
+        return load(Path(path), network)
     if spec.lower().endswith(".zip") and os.path.isfile(path):
         from aoi_gym.agents._zip import load_zip
 
@@ -61,10 +60,8 @@ def policy_labels(specs: Iterable[str]) -> dict[str, str]:
     It is the attribute's, folder's or zip's own name, or the whole spec where that name would be
     shared with another policy or would pass for a built-in one.
     """
-    from aoi_gym.baselines._names import NAMES
-
     short = {spec: _short(spec) for spec in specs}
-    uses = Counter([*short.values(), *short, *NAMES, *SHIPPED])
+    uses = Counter([*short.values(), *short, *BUILT_IN])
     return {spec: name if name and uses[name] == 1 else spec for spec, name in short.items()}
 
 
@@ -93,8 +90,6 @@ def _as_policy(found: Any, spec: str, network: AnyNetwork, made: bool = False) -
     if not is_class and "action_masks" in (p.name for p in named):
         return found
     if not is_class and set(needed) & {*network._problem.index_arguments}:
-        from aoi_gym.baselines import IndexPolicy
-
         return IndexPolicy(found, network)
     if len(needed) > 1:
         raise ValueError(

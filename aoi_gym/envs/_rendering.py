@@ -10,6 +10,7 @@ from aoi_gym._problem import Observations, Scene
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 4
+METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}
 
 
 class Viewer:

@@ -15,7 +15,7 @@ from aoi_gym._networks import NetworkLike, resolve, resolve_frames
 from aoi_gym._problem import AnyNetwork
 from aoi_gym._rng import next_seeds
 from aoi_gym._step_count import COUNTERS, report_steps
-from aoi_gym.envs._rendering import RENDER_FPS, RENDER_MODES, Viewer
+from aoi_gym.envs._rendering import METADATA, Viewer
 from aoi_gym.envs._shared import fresh_seed, spaces
 
 _ONLY_RUN = np.zeros(1, dtype=np.intp)
@@ -65,7 +65,7 @@ class BroadcastEnv(gym.Env[NDArray[np.float32], Any]):
         -1.0
     """
 
-    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    metadata = METADATA
 
     def __init__(
         self,

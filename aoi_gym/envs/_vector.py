@@ -18,7 +18,7 @@ from aoi_gym._problem import View
 from aoi_gym._rng import next_seeds
 from aoi_gym._simulator import in_own_memory
 from aoi_gym._step_count import COUNTERS, report_steps
-from aoi_gym.envs._rendering import RENDER_FPS, RENDER_MODES, Viewer
+from aoi_gym.envs._rendering import METADATA, Viewer
 from aoi_gym.envs._shared import fresh_seed, spaces
 
 _NEVER_RESET = -1
@@ -44,11 +44,7 @@ class BroadcastVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         ((1024, 18), (1024, 5))
     """
 
-    metadata = {  # noqa: RUF012
-        "render_modes": RENDER_MODES,
-        "render_fps": RENDER_FPS,
-        "autoreset_mode": AutoresetMode.NEXT_STEP,
-    }
+    metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     _viewers: Sequence[Viewer] = ()  # Gymnasium may close one whose arguments were refused.
 
     def __init__(
@@ -146,14 +142,8 @@ class BroadcastVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
             )
         rewards, terminated = view.numbers[0], np.zeros(self.num_envs, dtype=bool)
         if self._time < self._first_end:
-            truncated = terminated.copy()
-            return (
-                view.observations,
-                rewards,
-                terminated,
-                truncated,
-                self._info(view, self._everyone),
-            )
+            info = self._info(view, self._everyone)
+            return view.observations, rewards, terminated, terminated.copy(), info
         truncated, final = self._ends == self._time, {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
             which = np.flatnonzero(truncated)

@@ -47,9 +47,8 @@ def resampled(scenario: str, costs: ArrayLike) -> Floats:
 
     Every policy gets the same draws, so that the sampling error that two share cancels.
     """
-    return (np.asarray(costs)[..., None, :] * _weights(GROUPS, SECOND.number(scenario))).sum(
-        axis=-1
-    )
+    weights = _weights(GROUPS, SECOND.number(scenario))
+    return (np.asarray(costs)[..., None, :] * weights).sum(axis=-1)
 
 
 def over_seeds(scenario: str, means: Floats, stream: int = 0) -> Floats:

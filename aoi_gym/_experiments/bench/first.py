@@ -121,7 +121,7 @@ def table(result: dict[str, Any]) -> Table:
 
 def score_cells(score: float, ends: list[float]) -> tuple[str, str]:
     """A score and its "[low, high]", to three places."""
-    return text.number(score, 3), f"[{text.number(ends[0], 3)}, {text.number(ends[1], 3)}]"
+    return text.number(score, 3), text.bracketed(ends, 3)
 
 
 def csv_rows(result: dict[str, Any]) -> list[list[Any]]:

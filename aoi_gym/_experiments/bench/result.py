@@ -44,10 +44,9 @@ def is_trial(suite: Suite, subset: bool, training: dict[str, Any] | None) -> boo
 
 def title(result: dict[str, Any], suite: Suite) -> str:
     """What was scored, and on how much of the suite."""
-    subset = f", subset of {len(result['scenarios'])} of its {len(suite.runs)} scenarios"
     subject = result.get("policy") or result["agent"]
     subject += ", which reads the model," * bool(result.get("reads_model"))
-    return f"{subject} on aoi-gym benchmark v{suite.version}{subset * result['subset']}"
+    return f"{subject} on {suite.scope(len(result['scenarios']))}"
 
 
 def overall_label(name: str, result: dict[str, Any]) -> str:

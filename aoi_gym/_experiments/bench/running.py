@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from aoi_gym._catalog import SHIPPED
 from aoi_gym._experiments.bench import first, second
 from aoi_gym._experiments.bench.result import Outcome, header
 from aoi_gym._experiments.bench.suite import FIRST, OVERSHOOT, SEEDS, Suite, training_record
@@ -18,10 +17,10 @@ from aoi_gym._experiments.execution.driver import compute
 from aoi_gym._experiments.execution.pools import Where
 from aoi_gym._experiments.execution.work import Result, attempt
 from aoi_gym._experiments.makers import REWARD
+from aoi_gym._experiments.policies import BUILT_IN
 from aoi_gym._experiments.portable import Portable, pack
 from aoi_gym._experiments.store import Store, open_store
 from aoi_gym._step_count import EVALUATED
-from aoi_gym.baselines._names import NAMES
 
 SPECIALISTS = "specialists"
 _MISSING_ON_DASK = "; only a file in your code's folder, whose name it holds as text, is sent along"
@@ -66,7 +65,7 @@ class Benchmark:
 
     def _code(self, spec: str, finished: bool) -> Portable:
         """Code runs where it lies, unless it has to travel to a cluster."""
-        if finished and spec in (*NAMES, *SHIPPED):
+        if finished and spec in BUILT_IN:
             return Portable(spec, spec)
         try:
             packed = pack(spec, Path(), [] if finished or self._on_dask else None)

@@ -141,16 +141,11 @@ def csv_rows(result: dict[str, Any]) -> list[list[Any]]:
     """A header, then for each budget a row for each scenario and one for all."""
     rows: list[list[Any]] = [_COLUMNS.split(",")]
     for stage in result["budgets"] or [result]:
-        for name, entry in (
-            stage["scenarios"] | {overall_label("excess", result | stage): stage}
-        ).items():
-            rows.append(
-                [
-                    *(name, stage["steps"], entry.get("mean"), *entry.get("interval", [None] * 2)),
-                    *(entry["excess"], *entry["excess_interval"]),
-                    *(entry.get("best_known", {}).get("mean"), entry.get("randomized")),
-                    *(entry.get("counts_as_randomized"), result.get("reads_model")),
-                    entry.get("error"),
-                ]
-            )
+        entries = stage["scenarios"] | {overall_label("excess", result | stage): stage}
+        for name, entry in entries.items():
+            cost = entry.get("mean"), *entry.get("interval", (None, None))
+            figures = *cost, entry["excess"], *entry["excess_interval"]
+            anchors = entry.get("best_known", {}).get("mean"), entry.get("randomized")
+            marks = entry.get("counts_as_randomized"), result.get("reads_model"), entry.get("error")
+            rows.append([name, stage["steps"], *figures, *anchors, *marks])
     return rows

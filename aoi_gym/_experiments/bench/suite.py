@@ -39,6 +39,11 @@ class Suite:
             raise ValueError(f"name at least one scenario of {', '.join(self.runs)}")
         return [name for name in self.runs if name in chosen]
 
+    def scope(self, scenarios: int) -> str:
+        """The suite's name for a title, and how much of it a result on so many scenarios covers."""
+        subset = f", subset of {scenarios} of its {len(self.runs)} scenarios"
+        return f"aoi-gym benchmark v{self.version}" + subset * (scenarios < len(self.runs))
+
     def number(self, scenario: str) -> int:
         return list(self.runs).index(scenario)
 

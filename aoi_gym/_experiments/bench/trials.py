@@ -58,12 +58,8 @@ class Trials:
             else:
                 policy, result["steps"] = _trained(spec, trial)
             found = self.suite.evaluate(policy, trial.scenario, self.threads)
-        costs = found.per_run.tolist()
-        return result | {
-            "costs": costs,
-            "feasible": is_feasible(found),
-            "warnings": [*found.warnings],
-        }
+        costs, warnings = found.per_run.tolist(), list(found.warnings)
+        return result | {"costs": costs, "feasible": is_feasible(found), "warnings": warnings}
 
 
 def is_feasible(found: Evaluation) -> bool:

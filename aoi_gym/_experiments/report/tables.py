@@ -10,7 +10,7 @@ from aoi_gym._experiments.bench import excess
 from aoi_gym._experiments.bench.result import Outcome
 from aoi_gym._experiments.bench.score import estimate
 from aoi_gym._experiments.bench.second import DEFINITION, excess_cell, marks_note, shortfall
-from aoi_gym._experiments.bench.suite import FIRST, SECOND, SEEDS, Suite
+from aoi_gym._experiments.bench.suite import FIRST, SECOND, SEEDS
 from aoi_gym._experiments.report.entries import BEST_BASELINE, Entry
 
 ALL = "all"
@@ -72,10 +72,11 @@ def excess_table(entries: list[Entry], found: list[dict[str, Any]]) -> Table:
             "largest budget."
         )
     notes += [f"{e.label}: {' '.join(e.departures)}" for e in entries if e.departures]
+    scope = SECOND.scope(len(scenarios))
     return Table(
         ["scenario", *(entry.marked_label for entry in entries)],
         rows,
-        title=f"Excess cost over the best known policy, in percent, on {_scope(SECOND, scenarios)}",
+        title=f"Excess cost over the best known policy, in percent, on {scope}",
         notes=notes,
         label="tab:aoi-gym-excess",
         wide=len(entries) > 3,
@@ -124,7 +125,7 @@ def differences_table(entries: list[Entry], found: list[dict[str, Any]]) -> Tabl
             f"{row['steps']:,}" if row["steps"] else "",
             str(row["scenarios"]),
             text.number(100 * row["difference"], 2, sign=True),
-            "[{}, {}]".format(*(text.number(100 * row[e], 2, sign=True) for e in ("low", "high"))),
+            text.bracketed([100 * row["low"], 100 * row["high"]], 2, sign=True),
             row["verdict"],
         ]
         for row in found
@@ -183,11 +184,6 @@ def score_table(results: dict[str, dict[str, Any]], found: list[dict[str, Any]])
             if r["departures"]
         ),
     ]
-    title = f"Scores on {_scope(FIRST, [name for name in rows if name != ALL])}"
+    title = f"Scores on {FIRST.scope(len(rows.keys() - {ALL}))}"
     columns = ["scenario", *results]
     return Table(columns, [*rows.values()], title=title, notes=notes, label="tab:aoi-gym-scores")
-
-
-def _scope(suite: Suite, scenarios: list[str]) -> str:
-    subset = f", subset of {len(scenarios)} of its {len(suite.runs)} scenarios"
-    return f"aoi-gym benchmark v{suite.version}" + subset * (len(scenarios) < len(suite.runs))

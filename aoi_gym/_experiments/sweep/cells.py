@@ -50,10 +50,7 @@ class Cells:
         """What `evaluate` gives for the cell, after training if it is a learner's."""
         cell = self.plan.cell(index)
         point, code = self.plan.point(cell.position), cell.method.code
-        problem, seeds = (
-            point.network._problem,
-            episode_seeds("evaluate", cell.seed, self.plan.runs),
-        )
+        seeds = episode_seeds("evaluate", cell.seed, self.plan.runs)
         if code == BOUND:
             return _bound(point, seeds)
         with code.unpacked() as spec:
@@ -71,7 +68,7 @@ class Cells:
             "low": low,
             "high": high,
             "ewsaoi": result.ewsaoi,
-            "warning": " ".join((*problem.warnings(), *result.warnings)),
+            "warning": " ".join((*point.network._problem.warnings(), *result.warnings)),
             "feasible": result.feasible,
         }
 

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from aoi_gym import _checks as checks
-from aoi_gym._experiments.attributes import split_attribute
-from aoi_gym._experiments.networks import DEFINING_FIELDS
+from aoi_gym._experiments.networks import DEFINING_FIELDS, names_code
 from aoi_gym._experiments.portable import Portable, pack
 from aoi_gym._files.documents import renamed
 from aoi_gym._networks import Kind, kind_of, resolve
@@ -30,7 +29,7 @@ class Fields:
         self._kinds: list[Kind] = []
         # A file of links, say, is of another kind once there are flows.
         self._deciding: dict[str, Any] = {}
-        if not all(map(self._is_code, networks)):
+        if not all(names_code(network, folder) for network in networks):
             for key, value in examples.items():
                 if (kind := kind_of([key])) is not kind_of([]) and not isinstance(value, dict):
                     name = kind.field_name(key)
@@ -58,14 +57,9 @@ class Fields:
             return resolve(self._deciding | {name: value})._fields()[name]
         return value
 
-    def _is_code(self, written: Any) -> bool:
-        if not isinstance(written, str) or not split_attribute(written):
-            return False
-        return not os.path.isfile(self._folder / written)
-
     def _source(self, written: Any, data: list[Path]) -> Any:
         source: Any = written
-        if self._is_code(written):
+        if names_code(written, self._folder):
             return pack(written.replace("\\", "/"), self._folder, data)
         if isinstance(written, dict):
             kind = kind_of([*written, *self._deciding])

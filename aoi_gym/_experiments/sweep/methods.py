@@ -7,16 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from aoi_gym import _checks as checks
-from aoi_gym._catalog import ALGORITHMS, SHIPPED
+from aoi_gym._catalog import ALGORITHMS
 from aoi_gym._experiments.attributes import split_attribute
-from aoi_gym._experiments.policies import policy_labels
+from aoi_gym._experiments.policies import BUILT_IN, policy_labels
 from aoi_gym._experiments.portable import Portable, pack
 from aoi_gym._experiments.sweep.plan import BOUND, Method
 from aoi_gym._files.documents import renamed
-from aoi_gym.baselines._names import NAMES
 
 _OWN = ("algorithm", "name", "steps")
-_BUILT_IN = (*NAMES, *SHIPPED)
 # Arguments of `train` that the sweep sets, or that name files which a worker does not have.
 _RESERVED = ("network", "seed", "out", "resume", "overwrite", "progress", "wrapper")
 _RESERVED_FILES = ("tensorboard", "settings_file", "mixture")
@@ -41,9 +39,9 @@ def read_methods(
 ) -> tuple[Method, ...]:
     """The spec's policies, its learners and its bound. Without the first two, the `baselines`."""
     written = [_text("policies", name) for name in listed(spec.get("policies", []))]
-    written = [name.lower() if name.lower() in _BUILT_IN else name for name in written]
+    written = [name.lower() if name.lower() in BUILT_IN else name for name in written]
     labels = policy_labels(written)
-    methods = [Method(labels[n], _code(n, "policy", _BUILT_IN, folder, data)) for n in written]
+    methods = [Method(labels[n], _code(n, "policy", BUILT_IN, folder, data)) for n in written]
     methods += [_learner(learner, folder, data) for learner in listed(spec.get("learners", []))]
     if not methods and "policies" in spec:
         raise ValueError('policies is empty; list some, as in policies = ["greedy", "whittle"]')
