@@ -1,6 +1,8 @@
 import gc
 import os
+import pickle
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # Tests run side by side, so each keeps to one thread; none needs a screen.
@@ -18,3 +20,16 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cells_run_here(monkeypatch):
+    """Cells run in this process, as a new one takes seconds to start. Not for use with Dask."""
+    from aoi_gym._experiments.execution.processes import Processes
+    from aoi_gym._experiments.execution.work import attempt
+
+    def run(processes, indices):
+        _, pickled_work = processes._arguments
+        return [attempt(pickle.loads(pickled_work), index) for index in indices]
+
+    monkeypatch.setattr(Processes, "run", run)

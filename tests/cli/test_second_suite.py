@@ -76,6 +76,7 @@ def test_a_learner_is_scored_at_each_budget_resumes_and_gets_a_report(run):
     assert "mine (2/1 seeds, reads the model)" in Path("paper/curves.svg").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("cells_run_here")
 def test_a_baseline_that_a_kind_lacks_is_not_run_and_an_infeasible_one_gains_nothing(run):
     command = "bench --suite 2 --policy greedy --scenarios throughput,relay --workers 1 --json"
     found = run(command).json

@@ -27,7 +27,7 @@ def rows():
         return list(csv.DictReader(file))
 
 
-def test_a_sweep_writes_a_row_for_each_cell_plots_and_its_record(run):
+def test_a_sweep_writes_a_row_for_each_cell_plots_and_its_record(run, cells_run_here):
     assert sweep(run, SPEC)[:2] == (
         0,
         f"{Path('out/results.csv')}: 6 cells computed, 0 reused, 0 failed\n",

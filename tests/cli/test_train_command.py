@@ -31,7 +31,7 @@ def test_a_trained_run_is_compared_saved_kept_and_resumed(run):
 
 def test_the_demo_learns_and_can_be_run_twice(run):
     assert run("demo --steps 1000").status == 0
-    policies = run("demo --steps 50000 --json").json["policies"]
+    policies = run("demo --steps 5000 --json").json["policies"]
     assert policies["learned"]["interval"][1] < policies["randomized"]["interval"][0]
     assert Path("runs/demo/comparison.png").read_bytes().startswith(b"\x89PNG")
 

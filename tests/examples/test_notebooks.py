@@ -43,7 +43,11 @@ def test_a_notebook_shows_a_table_and_a_picture_and_its_claims_hold(name, tmp_pa
     monkeypatch.delenv("MPLBACKEND", raising=False)  # The kernel then draws inline.
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4)
+    # As in conftest.py, since the kernel loads torch and numba too.
+    notebook.cells.insert(0, nbformat.v4.new_code_cell("import gc; gc.set_threshold(50_000)"))
     notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[name]))
-    NotebookClient(notebook, timeout=None, startup_timeout=600).execute(cwd=tmp_path)
+    client = NotebookClient(notebook, timeout=None, startup_timeout=600)
+    client.shutdown_kernel = "immediate"
+    client.execute(cwd=tmp_path)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert {"text/html", "image/png"} <= {kind for o in outputs for kind in o.get("data", {})}

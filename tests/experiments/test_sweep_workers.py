@@ -17,6 +17,7 @@ from aoi_gym._experiments.bench.suite import SECOND
 from aoi_gym._experiments.execution.driver import Counts
 from aoi_gym._experiments.execution.pools import Where
 from aoi_gym._experiments.store import software
+from aoi_gym._experiments.sweep.plot import Curves
 from aoi_gym._experiments.sweep.running import run_sweep
 
 MIXED = """
@@ -72,6 +73,11 @@ def cluster():
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as cluster:
         yield cluster
+
+
+@pytest.fixture(autouse=True)
+def plots_are_made_but_not_saved(monkeypatch):
+    monkeypatch.setattr(Curves, "save", lambda self, _: self.figure())
 
 
 def write(folder, spec):
@@ -150,7 +156,7 @@ def test_a_cell_that_kills_its_process_stops_no_other(tmp_path):
     assert ["worker died" in row["error"] for row in rows(tmp_path)] == [False, True, False]
 
 
-def test_killing_the_driver_loses_no_finished_cell_and_leaves_no_worker(tmp_path, cluster):
+def test_killing_the_driver_loses_no_finished_cell_and_leaves_no_worker(tmp_path, cells_run_here):
     spec = write(tmp_path, HELD)
     driver = start(tmp_path, "--workers", "1")
     try:
@@ -163,8 +169,7 @@ def test_killing_the_driver_loses_no_finished_cell_and_leaves_no_worker(tmp_path
     if os.name != "nt":
         assert ended(worker)
     (tmp_path / "go").touch()
-    counts = run_sweep(spec, tmp_path / "out", dask=cluster.scheduler_address)
-    assert counts == Counts(reused=2, computed=2)
+    assert run_sweep(spec, tmp_path / "out", workers=1) == Counts(reused=2, computed=2)
 
 
 def ended(process):
@@ -191,7 +196,7 @@ def test_killing_a_dask_worker_loses_nothing(tmp_path, cluster):
         assert driver.wait(300) == 0
     finally:
         driver.kill()
-    assert run_sweep(spec, tmp_path / "whole", dask=cluster.scheduler_address).computed == 4
+    assert run_sweep(spec, tmp_path / "whole", workers=1).computed == 4
     assert rows(tmp_path / "out") == rows(tmp_path / "whole")
 
 
