@@ -3,6 +3,9 @@
 They have to be known before the code runs, to look up its stored results and to send it to a
 cluster, and an import may wait inside a function. So the source is read for what it names. A file
 too many costs only a new run; one whose name is computed must be listed by the user.
+
+The standard library's `modulefinder` reads source too, but it fails on a package that has no
+`__init__.py`, and finds no data files.
 """
 
 import ast
