@@ -25,7 +25,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 Whole: TypeAlias = int | np.int64
 
 _ANNOUNCEMENT = "aoi-gym: compiling each feature on its first use; later runs skip this."
-_CALLED_FROM_ANY_FOLDER = ("_compiled.py", "_histogram.py", "_rng.py")
+_CALLED_FROM_ANY_FOLDER = ("_compiled.py", "_histogram.py", "_own_index.py", "_rng.py")
 _CALLED_BY_KERNELS = {
     "error_model": "numpy",
     # These allocate nothing, and counting references to their many arrays would dominate.

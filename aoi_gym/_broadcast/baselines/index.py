@@ -1,20 +1,49 @@
 """A user's own index: the pending client with the largest value. Ties go to the lowest."""
 
-import warnings
+import functools
 from collections.abc import Callable
 from typing import Any
 
-import cloudpickle
+import numba
 import numpy as np
+from numba.types import CPointer, int64
 
 from aoi_gym._broadcast.baselines.compiled import CompiledRule
 from aoi_gym._broadcast.network import BroadcastNetwork
 from aoi_gym._broadcast.observation import COLUMNS
 from aoi_gym._broadcast.sim import indices
-from aoi_gym._broadcast.sim.custom import LARGEST, compile_index
-from aoi_gym._broadcast.sim.state import RunRecords
-from aoi_gym._frozen import frozen
+from aoi_gym._broadcast.sim.state import PENDING, RunRecords, client_type
+from aoi_gym._own_index import Loop, OwnIndex
 from aoi_gym._problem import AnyNetwork, Floats, Observations, Rollouts
+
+_LARGEST = 1e308  # Stands in for an infinite index, which cannot be compared for a tie.
+# The loop over lanes has a function of its own: inside the loop over clients it stays scalar.
+_SOURCE = f"""
+@numba.njit(error_model="numpy")
+def rank(client, runs, steps):
+    invalid = 0
+    for r in range(runs):
+        value = np.float64(function({{arguments}}))
+        client.index[r] = {_LARGEST} if value > {_LARGEST} else value
+        invalid |= (value != value) & (client.seen[{PENDING}, r] > 0)
+    return invalid
+
+def fill(clients, count, runs, steps):
+    invalid = 0
+    try:
+        for client in numba.carray(clients, count):
+            invalid |= rank(client, runs, steps)
+    except Exception:
+        return 0
+    return 1 - invalid
+"""
+
+
+@functools.cache
+def _loop(lanes: int) -> Loop:
+    """It fills the `index` of each client in a block."""
+    signature = int64(CPointer(numba.from_dtype(client_type(lanes))), int64, int64, int64)
+    return Loop(_SOURCE, signature, COLUMNS, "client.seen[{}, r]")
 
 
 class IndexRule(CompiledRule):
@@ -22,61 +51,24 @@ class IndexRule(CompiledRule):
         self, network: BroadcastNetwork, function: Callable[..., Any], arguments: list[str]
     ) -> None:
         super().__init__(network, indices.CUSTOM)
-        self.function, self._arguments = frozen(function), arguments
-        self._loops: dict[int, Any] = {}  # By the number of lanes.
-        self._compiles = True
-        try:
-            self._loop(self._blueprint.lanes(1))
-        except Exception:  # Numba has no one class of error for code that it does not support.
-            self._compiles = False
-            warnings.warn(
-                "numba cannot compile this index function, so it runs in Python, far more slowly; "
-                "for speed keep to arithmetic, `math` and numpy's functions of numbers",
-                stacklevel=4,
-            )
-
-    def __getstate__(self) -> dict[str, Any]:
-        # By value, since a function found again by its name may read other values by then.
-        return super().__getstate__() | {"_loops": {}, "function": cloudpickle.dumps(self.function)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, function=cloudpickle.loads(state["function"]))
-
-    def _loop(self, lanes: int) -> Any:
-        if lanes not in self._loops:
-            self._loops.setdefault(lanes, compile_index(self.function, self._arguments, lanes))
-        return self._loops[lanes]
+        self._index = OwnIndex(function, arguments, _loop(self._blueprint.lanes(1)))
 
     def rollouts(self, network: AnyNetwork, runs: int, steps: int) -> Rollouts | None:
-        return super().rollouts(network, runs, steps) if self._compiles else None
+        return super().rollouts(network, runs, steps) if self._index.compiles else None
 
     def install(self, state: RunRecords) -> None:
         super().install(state)
-        if self._compiles:
-            state.blocks["function"] = self._loop(state.lanes).address
+        state.blocks["function"] = self._index.address(_loop(state.lanes))
 
     def _ranks(self, rows: Observations) -> Floats:
-        if self._compiles:
+        if self._index.compiles:
             return super()._ranks(rows)
-        names = self.network._layout.columns
-        clients = rows[:, :-2].reshape(-1, len(names)).astype(np.float64)
-        ranks = [self._call(dict(zip(names, row, strict=True)), rows[0, -1]) for row in clients]
-        return np.array(ranks, dtype=np.float64).reshape(len(rows), -1)
+        ranks = self._index.in_python(self.network._layout.columns, rows[:, :-2], int(rows[0, -1]))
+        return np.minimum(ranks, _LARGEST).reshape(len(rows), -1)
 
     def explain_failure(self, state: RunRecords) -> None:
         """Repeat the calls in Python, where the function's own error can be seen."""
         for block, clients in zip(state.blocks, state.clients, strict=True):
-            seen = clients["seen"][..., : block["runs"]].swapaxes(1, 2).astype(np.float64)
-            for row in seen.reshape(-1, len(COLUMNS)):
-                self._call(dict(zip(COLUMNS, row, strict=True)), block["steps"])
+            seen = clients["seen"][..., : block["runs"]].swapaxes(1, 2)
+            self._index.in_python(COLUMNS, seen, int(block["steps"]))
         raise ValueError("the compiled index function failed; it must accept every client's values")
-
-    def _call(self, values: dict[str, Any], slots: Any) -> float:
-        if not values["pending"]:
-            return -np.inf
-        arguments = {name: values.get(name, int(slots)) for name in self._arguments}
-        index = self.function(**arguments)
-        if index is None or isinstance(index, str) or np.ndim(index) or np.isnan(index):
-            where = ", ".join(f"{name}={value:g}" for name, value in arguments.items())
-            raise ValueError(f"the index function must give a number, but gives {index} at {where}")
-        return min(float(index), LARGEST)

@@ -7,11 +7,11 @@ from aoi_gym import _rng as rng
 from aoi_gym._broadcast.sim import indices, shares
 from aoi_gym._broadcast.sim import state as s
 from aoi_gym._broadcast.sim.costs import CostTable
-from aoi_gym._broadcast.sim.custom import call_index
 from aoi_gym._broadcast.sim.queues import choose_queues
 from aoi_gym._broadcast.sim.state import Block, ClientRecords, RunRecords
 from aoi_gym._broadcast.sim.vectors import choose
 from aoi_gym._compiled import bare_kernel, inlined, subroutine
+from aoi_gym._own_index import call_index
 
 
 @bare_kernel

@@ -6,13 +6,13 @@ from numpy.typing import NDArray
 from aoi_gym import _rng as rng
 from aoi_gym._compiled import inlined, subroutine
 from aoi_gym._multihop.sim import policy as p
-from aoi_gym._multihop.sim.custom import call_index
 from aoi_gym._multihop.sim.debts import urgency
 from aoi_gym._multihop.sim.joint import state_key
 from aoi_gym._multihop.sim.policy import Policy, Room
 from aoi_gym._multihop.sim.rule import U
 from aoi_gym._multihop.sim.sets import best_set
 from aoi_gym._multihop.sim.state import Model
+from aoi_gym._own_index import call_index
 from aoi_gym._problem import Floats
 
 FAILED = -1  # A user's index gave no number.
@@ -40,7 +40,7 @@ def plan(
     least = 0.0  # Only a transmission that can bring something fresher has a score above this.
     if policy.kind == p.INDEX:
         least = -np.inf
-        if not call_index(policy.function, room.observation.ctypes.data, room.scores.ctypes.data):
+        if not call_index(policy.function, (room.observation.ctypes.data, room.scores.ctypes.data)):
             return FAILED
     elif policy.kind == p.MAX_WEIGHT or policy.kind == p.DEBT:
         _score_savings(model, policy, room, ages, memory)

@@ -12,6 +12,7 @@ from aoi_gym._multihop.sim.plans import FAILED, plan
 from aoi_gym._multihop.sim.policy import DEBT, INDEX, Policy, Room
 from aoi_gym._multihop.sim.rule import U
 from aoi_gym._multihop.sim.state import Model, Runs
+from aoi_gym._own_index import call_index
 from aoi_gym._problem import Floats, Ints, Observations, Seeds
 
 
@@ -75,6 +76,15 @@ def decide(
         for k in range(size - 1, -1, -1):
             if observation[np.int64(room.plan[k]) * s.WIDTH + s.PENDING] > 0:
                 actions[r] = room.plan[k]
+
+
+@bare_kernel
+def score_rows(address: int, observations: Observations, scores: Floats) -> bool:
+    """Call a user's compiled index on each observation, and say whether it never failed."""
+    for r in range(len(observations)):
+        if not call_index(address, (observations[r].ctypes.data, scores[r].ctypes.data)):
+            return False
+    return True
 
 
 @inlined
