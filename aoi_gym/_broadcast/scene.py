@@ -1,28 +1,16 @@
 """One run's last slots, as a timeline."""
 
 from collections import deque
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._broadcast.sim.simulator import BroadcastSimulator
-from aoi_gym._drawing.timeline import (
-    MAX_SHOWN,
-    WINDOW,
-    Outcome,
-    Slot,
-    Timeline,
-    short_name,
-    timeline_text,
-)
+from aoi_gym._drawing.timeline import MAX_SHOWN, WINDOW, Outcome, Slot, Timeline, TimelineScene
 from aoi_gym._problem import Ints, Observations
 
-if TYPE_CHECKING:
-    from PIL.Image import Image
 
-
-class BroadcastScene:
+class BroadcastScene(TimelineScene):
     """Its memory grows neither with the episode nor, past `MAX_SHOWN`, with the clients."""
 
     def __init__(self, simulator: BroadcastSimulator, run: int) -> None:
@@ -53,15 +41,7 @@ class BroadcastScene:
     def _deliveries(self) -> Ints:
         return self._simulator.state.clients["deliveries"][self._block, :, self._lane]
 
-    def text(self) -> str:
-        return timeline_text(self._timeline())
-
-    def picture(self) -> "Image":
-        from aoi_gym._drawing.timeline_picture import timeline_picture
-
-        return timeline_picture(self._timeline())
-
-    def _timeline(self) -> Timeline:
+    def timeline(self) -> Timeline:
         network, per_frame = self._network, self._network.steps_per_frame
         steps = range(self._steps - len(self._past), self._steps)
         served = {
@@ -85,7 +65,4 @@ class BroadcastScene:
         status = "Before the first slot"
         if slots:
             status = f"After slot {slots[-1].slot + 1} of {per_frame} in frame {slots[-1].frame}"
-        if self._shown < network.clients:
-            status += f" (the first {self._shown} of {network.clients:,} clients)"
-        names = [short_name(name) for name in network.names[: self._shown]]
-        return Timeline(names, per_frame, self._ages, slots, status)
+        return Timeline(network, self._ages, slots, status)

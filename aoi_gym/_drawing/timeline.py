@@ -1,11 +1,17 @@
 """The recent past of an episode, as every render mode shows it, and its form as text."""
 
+import abc
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from rich.cells import cell_len
+
+from aoi_gym._problem import AnyNetwork
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
 
 # "sent" is a transmission on one of several channels, whose outcome shows when the frame ends.
 Outcome = Literal["delivered", "lost", "wasted", "idle", "sent"]
@@ -27,13 +33,22 @@ class Slot(NamedTuple):
 
 
 class Timeline(NamedTuple):
-    names: list[str]  # Of the clients shown, which are the first ones.
-    slots_per_frame: int
-    ages: NDArray[np.float32]  # Now.
+    network: AnyNetwork
+    ages: NDArray[np.float32]  # Now, of the clients shown, which are the first ones.
     slots: list[Slot]  # Oldest first.
     status: str
     quantity: Literal["age", "cost"] = "age"  # What `ages` hold. A cost may be negative.
     details: Sequence[str] = ()  # The rest of each client's state now, which only text shows.
+
+    @property
+    def names(self) -> list[str]:
+        return [short_name(name) for name in self.network.names[: len(self.ages)]]
+
+    @property
+    def title(self) -> str:
+        if len(self.ages) == self.network.clients:
+            return self.status
+        return f"{self.status} (the first {len(self.ages)} of {self.network.clients:,} clients)"
 
     def label(self, value: float) -> str:
         return f"{value:.0f}" if self.quantity == "age" else f"{value + 0.0:.3g}"
@@ -50,6 +65,21 @@ class Timeline(NamedTuple):
         return (
             ["delivered", "lost", "wasted", "sent"] if waiting else ["delivered", "lost", "wasted"]
         )
+
+
+class TimelineScene(abc.ABC):
+    """A `Scene` that shows its run as a timeline."""
+
+    @abc.abstractmethod
+    def timeline(self) -> Timeline: ...
+
+    def text(self) -> str:
+        return timeline_text(self.timeline())
+
+    def picture(self) -> "Image":
+        from aoi_gym._drawing.timeline_picture import timeline_picture
+
+        return timeline_picture(self.timeline())
 
 
 def short_name(name: str) -> str:
@@ -74,7 +104,7 @@ def timeline_text(timeline: Timeline) -> str:
         )
         return f"{' ' * (label - cell_len(name))}{name} {past}{now}".rstrip()
 
-    lines = [timeline.status]
+    lines = [timeline.title]
     for i, name in enumerate(timeline.names):
         cells = [
             timeline.label(s.ages[i]) + (_MARKS[s.outcome] if s.action == i else " ") for s in slots

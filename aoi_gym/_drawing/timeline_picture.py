@@ -24,7 +24,7 @@ def timeline_picture(timeline: Timeline) -> Image.Image:
     low, full = -_ceiling(-history.min()), _ceiling(history.max())
     full = max(4, full) if timeline.quantity == "age" else full or float(low == 0)
 
-    canvas.text(10, 16, timeline.status, "lm", 14)
+    canvas.text(10, 16, timeline.title, "lm", 14)
     canvas.text(10, _TOP - 8, "client", "lm", color=GREY)
     canvas.text(WIDTH - 10, _TOP - 8, f"{timeline.quantity} now", "rm", color=GREY)
     for column, slot in enumerate(timeline.slots):
@@ -42,7 +42,7 @@ def timeline_picture(timeline: Timeline) -> Image.Image:
     canvas.text(left - 8, floor - _IDLE_LANE / 2, "idle", "rm", color=GREY)
 
     # Frames are numbered about every tenth slot, where there is room.
-    every, free = max(1, 10 // timeline.slots_per_frame), 0.0
+    every, free = max(1, 10 // timeline.network.steps_per_frame), 0.0
     for column, slot in enumerate(timeline.slots):
         x = left + column * step
         if slot.outcome == "idle":

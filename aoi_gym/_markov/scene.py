@@ -1,27 +1,16 @@
 """One run's last steps, as a timeline."""
 
 from collections import deque
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from aoi_gym._drawing.timeline import (
-    MAX_SHOWN,
-    WINDOW,
-    Outcome,
-    Slot,
-    Timeline,
-    short_name,
-    timeline_text,
-)
+from aoi_gym._drawing.timeline import MAX_SHOWN, WINDOW, Outcome, Slot, Timeline, TimelineScene
 from aoi_gym._markov.simulator import MarkovSimulator
 from aoi_gym._problem import Observations
 
-if TYPE_CHECKING:
-    from PIL.Image import Image
 
-
-class MarkovScene:
+class MarkovScene(TimelineScene):
     """It shows ages where every client has one, and otherwise what waiting would cost."""
 
     def __init__(self, simulator: MarkovSimulator, run: int) -> None:
@@ -42,15 +31,7 @@ class MarkovScene:
     def _now(self) -> Any:
         return self._simulator.state.runs.cells["state"][self._run, : self._shown].copy()
 
-    def text(self) -> str:
-        return timeline_text(self._timeline())
-
-    def picture(self) -> "Image":
-        from aoi_gym._drawing.timeline_picture import timeline_picture
-
-        return timeline_picture(self._timeline())
-
-    def _timeline(self) -> Timeline:
+    def timeline(self) -> Timeline:
         network, per_slot = self._network, self._network.steps_per_frame
         tables = network._problem.tables
         states, clients = tables.chains.states, tables.sharing.items["client"]
@@ -78,8 +59,7 @@ class MarkovScene:
                 Slot(frame + 1, place, heights[before].astype(np.float32), client, outcome)
             )
         return Timeline(
-            [short_name(name) for name in network.names[: self._shown]],
-            per_slot,
+            network,
             heights[self._states].astype(np.float32),
             slots,
             self._status(slots),
@@ -88,15 +68,12 @@ class MarkovScene:
         )
 
     def _status(self, slots: list[Slot]) -> str:
-        network, status = self._network, "Before the first slot"
-        if slots and network.steps_per_frame == 1:
-            status = f"After slot {slots[-1].frame}"
-        elif slots:
-            step = f"step {slots[-1].slot + 1} of {network.steps_per_frame}"
-            status = f"After {step} in slot {slots[-1].frame}"
-        if self._shown < network.clients:
-            status += f" (the first {self._shown} of {network.clients:,} clients)"
-        return status
+        if not slots:
+            return "Before the first slot"
+        last, steps = slots[-1], self._network.steps_per_frame
+        if steps == 1:
+            return f"After slot {last.frame}"
+        return f"After step {last.slot + 1} of {steps} in slot {last.frame}"
 
     def _details(self, client: int) -> str:
         tables, table = self._network._problem.tables, self._network._tables[client]
