@@ -9,7 +9,7 @@ from aoi_gym._broadcast.sim.channels import TraceValues
 from aoi_gym._broadcast.sim.costs import CostTable
 from aoi_gym._broadcast.sim.rewards import potential, set_reward_scale
 from aoi_gym._broadcast.sim.state import Block, ClientRecords, Lanes, RunRecords
-from aoi_gym._broadcast.sim.vectors import scatter_pending, transpose_four
+from aoi_gym._broadcast.sim.vectors import transpose_four
 from aoi_gym._compiled import inlined, inlined_early, step_kernel, subroutine
 from aoi_gym._simulator import AGE_REWARD, RESET, SHAPED, STEP
 
@@ -147,14 +147,12 @@ def _observe(
                 shown = block.columns
                 rows = (shown[at], shown[at + 1], shown[at + 2], shown[at + 3])
                 transpose_four(clients[c], rows, place + 4 * at, stride)
-            place = np.int64(masks.ctypes.data) + np.int64(first) * masks.strides[0] + c
-            scatter_pending(clients[c], place, masks.strides[0])
         else:
             for column in range(width):
                 for r in range(count):
                     observations[first + r, c * width + column] = seen[block.columns[column], r]
-            for r in range(count):
-                masks[first + r, c] = seen[s.PENDING, r]
+        for r in range(count):
+            masks[first + r, c] = seen[s.PENDING, r]
     end = np.uint64(len(clients) * width)
     for r in range(count):
         observations[first + r, end] = np.int32(block.slot[r])

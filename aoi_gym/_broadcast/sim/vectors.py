@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from aoi_gym._broadcast.sim.state import AGE, PENDING
+from aoi_gym._broadcast.sim.state import AGE
 
 TIE = 1e-6  # Indices within this fraction of the largest are tied.
 _LOWEST = -1.7e308  # Above -inf, so that a client of index -inf is never chosen.
@@ -87,27 +87,6 @@ def transpose_four(
         return context.get_dummy_value()
 
     return types.none(client, types.UniTuple(types.uint64, 4), types.int64, types.int64), generate
-
-
-@intrinsic
-def scatter_pending(typing: Any, client: Any, start: Any = None, stride: Any = None) -> Any:
-    """Store each lane's `pending` as a byte, at the address `start + lane * stride`."""
-    _, lanes = client.typeof("seen").shape
-    floats, offset = (
-        ir.VectorType(ir.FloatType(), lanes),
-        client.offset("seen") + 4 * lanes * PENDING,
-    )
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        flags = builder.load(_at(builder, values[0], offset, floats), align=4)
-        flags, address = builder.fptosi(flags, ir.VectorType(_BYTE, lanes)), values[1]
-        for r in range(lanes):
-            flag = builder.extract_element(flags, _INT32(r))
-            builder.store(flag, builder.inttoptr(address, _BYTE.as_pointer()))
-            address = builder.add(address, values[2])
-        return context.get_dummy_value()
-
-    return types.none(client, types.int64, types.int64), generate
 
 
 @intrinsic
