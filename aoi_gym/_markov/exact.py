@@ -6,7 +6,7 @@ from aoi_gym import _checks as checks
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._mdp.episode_bound import episode_bound
 from aoi_gym._mdp.optimum import Optimum, optimum, optimum_work
-from aoi_gym._mdp.relaxation import InfeasibleError, Relaxation, relax
+from aoi_gym._mdp.relaxation import Relaxation, relax
 from aoi_gym._mdp.system import Limit, System
 from aoi_gym._mdp.truncation import warn_if_truncated
 from aoi_gym._problem import Bound
@@ -23,53 +23,21 @@ class Exact:
             for debt in network._debts
             for c in debt.limited
         ]
-        self.system = System(
-            network._tables, network.channels, network.idle, network.conflicts, tuple(limits)
-        )
+        sharing = network.channels, network.idle, network.conflicts
+        self.system = System(network._tables, *sharing, limits, network.names)
         self._optima: dict[int | None, Optimum] = {}
-
-    def check_feasible(self) -> None:
-        """Refuse limits that not even the relaxed problem can meet."""
-        try:
-            _ = self.relaxation
-        except InfeasibleError as error:
-            raise self._impossible(error) from None
-
-    def _impossible(self, error: InfeasibleError) -> ValueError:
-        limits = [self.system.limits[k] for k in error.limits] or list(self.system.limits)
-        named = [
-            f"{limit.usage} of at {'most' if limit.sign > 0 else 'least'} {limit.level:g} "
-            + (
-                "in total"
-                if limit.client is None
-                else f"for client {checks.shown(self.network.names[limit.client])}"
-            )
-            for limit in limits[:4]
-        ]
-        more = f", and {len(limits) - 4:,} more" if len(limits) > 4 else ""
-        channels = checks.counted(self.network.steps_per_frame, "channel")
-        return ValueError(
-            f"no policy can meet these limits with {channels}: {', '.join(named)}{more}; loosen "
-            + ("them" if len(limits) > 1 else "it")
-        )
 
     @cached_property
     def relaxation(self) -> Relaxation:
+        """The long-run bound. It refuses limits that cannot be met even on average."""
         with checks.within_limits("the Lagrangian bound", "lower max_age, or take fewer clients"):
             return relax(self.system)
 
     def solved(self, frames: int | None) -> Optimum:
         """The optimum with its policy. It warns if that policy leans on a cap."""
-        if frames is not None and self.system.limits:
-            raise ValueError(
-                "under long-run constraints the optimum is for the long run only; leave frames out"
-            )
         if frames not in self._optima:
-            try:
-                with checks.within_limits("the exact optimum", _INSTEAD):
-                    self._optima[frames] = optimum(self.system, frames)
-            except InfeasibleError as error:
-                raise self._impossible(error) from None
+            with checks.within_limits("the exact optimum", _INSTEAD):
+                self._optima[frames] = optimum(self.system, frames)
         warn_if_truncated(self._optima[frames].truncated, self.network.names)
         return self._optima[frames]
 

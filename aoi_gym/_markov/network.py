@@ -115,7 +115,7 @@ class MarkovNetwork(AnyNetwork):
                 stacklevel=2,
             )
         if debts:
-            self._problem.exact.check_feasible()
+            _ = self._problem.exact.relaxation  # It refuses limits that no policy can meet.
 
     @classmethod
     def load(cls, network: NetworkLike, /, **overrides: Any) -> MarkovNetwork:
@@ -204,11 +204,6 @@ class MarkovNetwork(AnyNetwork):
     def _has_code(self) -> bool:
         """Whether only a user's code can make this network again."""
         return any("class" in model for model in self._record()["models"])
-
-    @cached_property
-    def _meaning(self) -> str:
-        """A digest of what the states and actions mean, whatever their probabilities and costs."""
-        return records.meaning(self._tables)
 
     def _summary(self) -> str:
         kinds = {table.name for table in self._tables}

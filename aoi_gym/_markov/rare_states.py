@@ -23,15 +23,20 @@ def unseen_cost(exact: Exact, service: Service | None, runs: int, frames: int) -
     tables = network._tables
     if sum(table.size for table in set(tables)) > _MAX_STATES or len(tables) > _MAX_CLIENTS:
         return 0.0
+    reachable = {table: _reachable(table, frames) for table in set(tables)}
+    blind_rates = {}
+    if service is not None:
+        blind_rates = {c: service.attempt_rates[c] for c in np.flatnonzero(service.memoryless)}
     unseen = 0.0
     for client, table in enumerate(tables):
-        frequencies = exact.relaxation.frequencies[client]
-        if service is not None and service.memoryless[client]:
+        if client in blind_rates:
             sending = len(table.actions) - 1
-            shares = np.full(sending, service.attempt_rates[client] / sending)
+            shares = np.full(sending, blind_rates[client] / sending)
             policy = blind_policy(table, shares, network.idle)
             frequencies = single.evaluate(table, policy).frequencies
-        reached = _reachable(table, frames)
+        else:
+            frequencies = exact.relaxation.frequencies[client]
+        reached = reachable[table]
         costs, visits = abs(table.costs[reached]).ravel(), frequencies[reached].ravel()
         order = np.argsort(-costs)
         rare = order[np.cumsum(visits[order]) * runs * frames < 1]

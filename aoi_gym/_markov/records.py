@@ -12,7 +12,6 @@ import numpy as np
 from aoi_gym.models import Client
 from aoi_gym.models._identity import identity, parameters
 from aoi_gym.models._plain import to_plain
-from aoi_gym.models._table import Table
 
 
 def counted_models(models: Iterable[Client]) -> Iterator[tuple[Client, int]]:
@@ -35,6 +34,7 @@ def _own_record(model: Client) -> dict[str, Any]:
     table = model.tabulate()
     chain = (table.start, table.offsets, table.targets, table.probabilities, table.allowed)
     amounts = (table.costs, table.truncated, *table.usage.values())
+    meaning = _digest([_digest([table.fields, table.actions], [table.values])], ())
     fields = {
         name: value.item() if isinstance(value, np.generic) else value
         for name, value in parameters(model).items()
@@ -42,18 +42,12 @@ def _own_record(model: Client) -> dict[str, Any]:
     return {
         "class": type(model).__name__,
         "fields": {name: value for name, value in fields.items() if _is_simple(value)},
-        "sha256": _digest([meaning([table]), list(table.usage)], (*chain, *amounts)),
+        "sha256": _digest([meaning, list(table.usage)], (*chain, *amounts)),
     }
 
 
 def _is_simple(value: Any) -> bool:
     return type(value) in (bool, int, str) or (type(value) is float and math.isfinite(value))
-
-
-def meaning(tables: Sequence[Table]) -> str:
-    """A digest of each client's fields, actions and states, but not of its probabilities."""
-    own = {t: _digest([t.fields, t.actions], [t.values]) for t in dict.fromkeys(tables)}
-    return _digest([own[table] for table in tables], ())
 
 
 def _digest(data: Any, arrays: Iterable[Any]) -> str:

@@ -5,10 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from aoi_gym._mdp.decomposition import InfeasibleError, Rows
+from aoi_gym import _checks as checks
+from aoi_gym._mdp.decomposition import Rows
 from aoi_gym._mdp.system import Limit, System
 from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
+
+
+class InfeasibleError(ValueError):
+    """No policy meets the rows."""
 
 
 class Group(NamedTuple):
@@ -93,18 +98,17 @@ def limit_units(system: System) -> Floats:
 
 
 def infeasible(system: System, positions: list[int]) -> InfeasibleError:
-    """The refusal of these limits."""
-    named = [
-        f"{'at most' if limit.sign > 0 else 'at least'} {limit.level:g} {limit.usage} a slot "
-        + ("in total" if limit.client is None else f"for client {limit.client}")
-        for limit in (system.limits[k] for k in positions[:4])
-    ]
-    named += [f"{len(positions) - 4:,} more"] if len(positions) > 4 else []
-    error = InfeasibleError(
-        f"no policy can meet {'these limits together' if len(named) > 1 else 'this limit'}: "
-        f"{'; '.join(named)}. Loosen the limits, or add channels"
-        if named
-        else "no policy can keep every channel busy; use idle=True"
+    """The refusal of these limits, or of all if none is singled out."""
+    limits = [system.limits[k] for k in positions] or system.limits
+    if not limits:
+        return InfeasibleError("no policy can keep every channel busy; use idle=True")
+    names, named = system.names or range(len(system.tables)), []
+    for usage, client, level, sign in limits[:4]:
+        whose = "in total" if client is None else f"for client {checks.shown(names[client])}"
+        named.append(f"{usage} of at {'most' if sign > 0 else 'least'} {level:g} {whose}")
+    more = f", and {len(limits) - 4:,} more" if len(limits) > 4 else ""
+    channels = checks.counted(sum(capacity.size for capacity in system.capacities), "channel")
+    return InfeasibleError(
+        f"no policy can meet these limits with {channels}: {', '.join(named)}{more}; loosen "
+        + ("them" if len(limits) > 1 else "it")
     )
-    error.limits = tuple(positions)
-    return error

@@ -21,12 +21,6 @@ _MET = 1e-7  # A row may be exceeded by this much. Its amounts are at most about
 _PATIENCE = 8  # Rounds for which a policy that is not used stays in a large program.
 
 
-class InfeasibleError(ValueError):
-    """No policy meets the rows. `limits` are the positions of those at fault."""
-
-    limits: tuple[int, ...] = ()
-
-
 class Column(NamedTuple):
     """One policy of one block."""
 

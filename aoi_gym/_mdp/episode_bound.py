@@ -13,8 +13,9 @@ from aoi_gym._compiled import bare_kernel
 from aoi_gym._mdp.coupling import couple, limit_levels
 from aoi_gym._mdp.relaxation import Relaxation
 from aoi_gym._mdp.sparse import MDP, client_mdp
-from aoi_gym._mdp.sweeps import CALL, row_mean
+from aoi_gym._mdp.sweeps import CALL, Sweeps, row_mean
 from aoi_gym._mdp.system import System
+from aoi_gym._mdp.value_iteration import change_range
 from aoi_gym._problem import Floats, Ints
 
 _MAX_KEPT = 20_000_000  # Prices of all frames, and choices of one client in all frames.
@@ -102,30 +103,21 @@ def _least_total(mdp: MDP, frames: int, steps: int) -> float:
 
     If `_LAG` more frames added at least x to every state's value, so does each further `_LAG`.
     """
-    values = np.zeros((2, mdp.size))
-    _advance(mdp, values, frames % _LAG)
-    left, done = frames // _LAG, 0
+    model = Sweeps(mdp)
+
+    def advanced(values: Floats, backups: int) -> Floats:
+        for _ in range(backups):
+            values, _ = model.backup(values)
+        return values
+
+    values, left, done = advanced(np.zeros(mdp.size), frames % _LAG), frames // _LAG, 0
     while left:
-        earlier = values[0].copy()
-        _advance(mdp, values, _LAG)
-        left, done, growth = left - 1, done + _LAG, values[0] - earlier
-        noise = 1e-14 * abs(values[0])
-        low, high = (growth + noise).min(), (growth - noise).max()
+        earlier, values = values, advanced(values, _LAG)
+        left, done = left - 1, done + _LAG
+        low, high = change_range(earlier, values)
         if done >= steps or high - low <= 1e-9 * abs(low):
-            return float(mdp.start @ values[0] + left * min(low, high))
-    return float(mdp.start @ values[0])
-
-
-@bare_kernel
-def _advance(mdp: MDP, values: Floats, steps: int) -> None:
-    for _ in range(steps):
-        for state in range(len(mdp.start)):
-            best = np.inf
-            for row in range(mdp.first[state], mdp.first[state + 1]):
-                best = min(best, mdp.costs[row] + row_mean(mdp, row, values[0]))
-            values[1, state] = best
-        for state in range(len(mdp.start)):
-            values[0, state] = values[1, state]
+            return float(mdp.start @ values + left * min(low, high))
+    return float(mdp.start @ values)
 
 
 @bare_kernel

@@ -45,7 +45,9 @@ class Optimum(NamedTuple):
 def optimum(system: System, frames: int | None = None) -> Optimum:
     """The optimum over `frames` slots from the start, or in the long run."""
     if system.limits and frames is not None:
-        raise ValueError("under long-run constraints the optimum is for the long run; omit frames")
+        raise ValueError(
+            "under long-run constraints the optimum is for the long run only; leave frames out"
+        )
     actions, size, written = _plan(system)
     if system.limits:
         check_feasible(system)

@@ -6,12 +6,10 @@ import numpy as np
 
 from aoi_gym._mdp import single
 from aoi_gym._mdp.coupling import Coupling, couple, infeasible
-from aoi_gym._mdp.decomposition import Block, InfeasibleError, blame, decompose
+from aoi_gym._mdp.decomposition import Block, blame, decompose
 from aoi_gym._mdp.sparse import client_mdp
 from aoi_gym._mdp.system import System
 from aoi_gym._problem import Floats
-
-__all__ = ["InfeasibleError", "Relaxation", "check_feasible", "relax"]
 
 
 class Relaxation(NamedTuple):

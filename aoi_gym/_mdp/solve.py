@@ -9,8 +9,8 @@ from scipy.sparse import csgraph
 from aoi_gym._checks import TooLargeError
 from aoi_gym._mdp import iteration
 from aoi_gym._mdp.policy_iteration import policy_iteration
-from aoi_gym._mdp.sparse import MDP
-from aoi_gym._mdp.sweeps import CALL, Sweeps, circulate, reachable, smallest
+from aoi_gym._mdp.sparse import MDP, reachable
+from aoi_gym._mdp.sweeps import CALL, Sweeps, circulate, smallest
 from aoi_gym._problem import Floats, Ints
 
 _SMALL = 400  # States for which elimination is quick however they are linked.
@@ -110,7 +110,8 @@ def policy_occupancy(mdp: MDP, solution: Solution) -> Floats:
     """The long-run share of time in each state under a solution's policy."""
     if solution.occupancy is not None:
         return solution.occupancy
-    kept = reachable(mdp, solution.rows)
+    kept = np.zeros(mdp.size, bool)
+    kept[reachable(mdp.chain(solution.rows).matrix(), mdp.start)] = True
     chain = mdp.chain(solution.rows[kept])
     numbers = (np.cumsum(kept) - 1).astype(np.int32)
     first = np.arange(len(chain.costs) + 1)

@@ -1,7 +1,7 @@
 """A finite MDP as sparse rows, one for each state and each action that it allows."""
 
 import weakref
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,6 +59,15 @@ class MDP(NamedTuple):
         )
 
 
+def reachable(moves: Any, start: Floats) -> Ints:
+    """The states that the CSR matrix `moves` can reach from the law `start`, nearest first."""
+    size = len(start)  # One more state leads to every start.
+    targets = np.concatenate([moves.indices, np.flatnonzero(start)], dtype=np.int32)
+    offsets = np.append(moves.indptr, len(targets)).astype(np.int32)
+    graph = csr_array((np.ones(len(targets)), targets, offsets), shape=(size + 1, size + 1))
+    return csgraph.breadth_first_order(graph, size, return_predecessors=False)[1:].astype(np.int64)
+
+
 def _gathered(offsets: Ints, rows: Ints) -> tuple[Ints, Ints]:
     """The offsets of these rows alone, and where their outcomes come from."""
     lengths = offsets[rows + 1] - offsets[rows]
@@ -98,9 +107,6 @@ def client_mdp(table: Table) -> ClientMDP:
 
 def _breadth_first(table: Table) -> Ints:
     """The states by their distance from the start, and then any that it cannot reach."""
-    size, starts = table.size, np.flatnonzero(table.start).astype(np.int32)
-    targets = np.concatenate([table.targets, starts])  # One more state leads to every start.
-    offsets = np.append(table.offsets[:: len(table.actions)], len(targets)).astype(np.int32)
-    graph = csr_array((np.ones(len(targets)), targets, offsets), shape=(size + 1, size + 1))
-    found = csgraph.breadth_first_order(graph, size, return_predecessors=False)[1:]
-    return np.concatenate([found, np.setdiff1d(np.arange(size), found, assume_unique=True)])
+    by_any_action = table.probabilities, table.targets, table.offsets[:: len(table.actions)]
+    found = reachable(csr_array(by_any_action, shape=(table.size, table.size)), table.start)
+    return np.concatenate([found, np.setdiff1d(np.arange(table.size), found, assume_unique=True)])

@@ -3,7 +3,6 @@
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aoi_gym._compiled import bare_kernel, inlined
 from aoi_gym._mdp.sparse import MDP
@@ -60,10 +59,7 @@ class Sweeps:
         return new, policy
 
     def expect(self, policy: Any, values: Floats) -> Floats:
-        _copy_chain(self.mdp, self.rows(policy), self._chain)
-        terms = slice(self._chain.offsets[-1])
-        weighted = self._chain.probabilities[terms] * values[self._chain.targets[terms]]
-        return np.add.reduceat(weighted, self._chain.offsets[:-1])
+        return self.mdp.chain(self.rows(policy)).matrix() @ values
 
     def push(self, policy: Any, mass: Floats) -> Floats:
         new = np.zeros_like(mass)
@@ -154,23 +150,3 @@ def circulate(mdp: MDP, rows: Ints, inflow: Floats, visits: Floats, least: float
             inflow[state] = 0.0
             for k in range(mdp.offsets[row], mdp.offsets[row + 1]):
                 inflow[mdp.targets[k]] += mdp.probabilities[k] * mass
-
-
-def reachable(mdp: MDP, rows: Ints) -> NDArray[np.bool_]:
-    """Which states a policy can reach from the start."""
-    seen, stack = mdp.start > 0, np.empty(mdp.size, np.int64)
-    starts = np.flatnonzero(seen)
-    stack[: len(starts)] = starts
-    _search(mdp, rows, seen, stack, len(starts))
-    return seen
-
-
-@bare_kernel
-def _search(mdp: MDP, rows: Ints, seen: NDArray[np.bool_], stack: Ints, height: int) -> None:
-    while height:
-        height -= 1
-        row = rows[stack[height]]
-        for k in range(mdp.offsets[row], mdp.offsets[row + 1]):
-            if not seen[mdp.targets[k]]:
-                seen[mdp.targets[k]], stack[height] = True, mdp.targets[k]
-                height += 1

@@ -40,6 +40,7 @@ class System:
     idle: bool = True  # If not, every channel is used in every slot.
     conflicts: Sequence[tuple[int, int]] = ()
     limits: Sequence[Limit] = ()
+    names: Sequence[str] = ()  # The clients' names in messages; by default their numbers.
 
     @cached_property
     def capacities(self) -> list[Capacity]:

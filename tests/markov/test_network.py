@@ -13,6 +13,7 @@ import pytest
 from markov_cases import SolarSensor, TwoRadios, links
 
 from aoi_gym import MarkovNetwork, evaluate, unpack
+from aoi_gym._markov.learning import _described
 from aoi_gym.envs import DiscreteStates
 from aoi_gym.models import BernoulliLink, Client, HybridARQ, MatrixClient
 
@@ -127,7 +128,8 @@ def test_the_record_of_ones_own_class_is_plain_and_follows_its_code():
 
     record = network(0)._record()
     assert json.loads(json.dumps(record)) == record == network(0)._record() != network(1)._record()
-    assert network(0)._meaning == network(1)._meaning != network(0, max_age=9)._meaning
+    tables = [n._tables[0] for n in (network(0), network(1), network(0, max_age=9))]
+    assert _described(tables[0]) == _described(tables[1]) != _described(tables[2])
     with pytest.raises(ValueError, match="Sensor needs Python code"):
         network(0).to_dict()
 

@@ -11,12 +11,13 @@ from small_chains import SHAPES, Dense, balance_rows, random_client
 from aoi_gym._checks import TooLargeError
 from aoi_gym._mdp import iteration, joint, solve
 from aoi_gym._mdp import policy_cost as policy_costs
+from aoi_gym._mdp.coupling import InfeasibleError
 from aoi_gym._mdp.episode_bound import episode_bound
 from aoi_gym._mdp.factored import Factored
 from aoi_gym._mdp.joint_actions import joint_actions, joint_size
 from aoi_gym._mdp.optimum import optimum, optimum_work
 from aoi_gym._mdp.policy_cost import policy_cost
-from aoi_gym._mdp.relaxation import InfeasibleError, relax
+from aoi_gym._mdp.relaxation import relax
 from aoi_gym._mdp.sweeps import Sweeps
 from aoi_gym._mdp.system import Limit, System
 from aoi_gym._mdp.truncation import warn_if_truncated
@@ -224,9 +225,9 @@ def test_a_multiplier_is_the_slope_of_the_bound_in_its_limit():
 
 def test_impossible_limits_are_named():
     limits = [Limit("transmissions", 0, 1, 1), Limit("deliveries", 1, 0.6, -1)]
-    with pytest.raises(InfeasibleError, match=r"at least 0\.6 deliveries a slot for client 1") as e:
+    with pytest.raises(InfeasibleError, match=r"deliveries of at least 0\.6 for client 1") as e:
         relax(links(BernoulliLink(0.5), BernoulliLink(0.5), limits=limits))
-    assert e.value.limits == (1,)
+    assert "transmissions" not in str(e.value)
 
 
 def test_a_limit_that_can_only_just_be_met_is_accepted():

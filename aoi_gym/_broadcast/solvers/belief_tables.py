@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from aoi_gym._broadcast.solvers.clients import ClientArrays
+from aoi_gym._mdp.sparse import reachable
 from aoi_gym.models._table import Table
 
 
@@ -43,7 +43,7 @@ def belief_table(clients: ClientArrays, i: int, cap: int, delay: int) -> Table:
     # A queue's further packets can be sent after a delivery, and tell of the channel.
     allowed = np.broadcast_to((ages > 0)[:, None] | (network.buffer == "fifo"), shape)
 
-    kept = _reachable(wait + send, np.flatnonzero(first))
+    kept = np.sort(reachable(wait + send, first.ravel()))
     return Table.from_arrays(
         [matrix[kept][:, kept] for matrix in (wait, send)],
         costs.reshape(-1, 2)[kept],
@@ -74,9 +74,3 @@ def _jumps(targets: Any, where: Any = True) -> Any:
     """The matrix that takes each state to its target, in the rows `where`."""
     rows = np.flatnonzero(np.broadcast_to(where, len(targets)))
     return sparse.csr_array((np.ones(len(rows)), (rows, targets[rows])), (len(targets),) * 2)
-
-
-def _reachable(moves: Any, starts: Any) -> Any:
-    moves.eliminate_zeros()
-    found = [csgraph.breadth_first_order(moves, s, return_predecessors=False) for s in starts]
-    return np.unique(np.concatenate(found))
