@@ -7,11 +7,10 @@ import numpy as np
 
 from aoi_gym import _checks as checks
 from aoi_gym._broadcast.network import Network
+from aoi_gym._broadcast.solvers.scope import AGES_ONLY
 from aoi_gym._observation import unpack
 
 MAX_STATES = 10_000_000
-# Under any other option, what happens next depends on more than ages, pending flags and the slot.
-_TABULAR_OPTIONS = ("cost", "transmission_cost", "channels")
 
 
 class DecodedState(NamedTuple):
@@ -22,7 +21,7 @@ class DecodedState(NamedTuple):
 
 class AgeNumbering:
     def __init__(self, network: Network, max_age: Any) -> None:
-        if refused := [name for name in network.options if name not in _TABULAR_OPTIONS]:
+        if refused := [name for name in network.options if name not in AGES_ONLY]:
             raise ValueError(
                 f"DiscreteStates cannot represent {' or '.join(refused)}, which a state of ages, "
                 "pending flags and the slot does not describe; use the plain observation"

@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from aoi_gym._broadcast.network import Network
 from aoi_gym._broadcast.sim.costs import power_after_wait
+from aoi_gym._broadcast.solvers.clients import at_least_once
+from aoi_gym._broadcast.solvers.scope import AGES_ONLY, outside
 
 _GRID = 400
 _MAX_CLIENTS = 2_000
@@ -17,13 +19,8 @@ def best_shares(network: Network) -> NDArray[np.float64]:
     Under Randomized each client's age is geometric, so the cost is a sum of convex functions of
     single shares. At the least cost, every client's slope is the same.
     """
-    options = set(network.options)
     width = len(network.cost.table[0]) if network.cost.table else 0
-    if not options & {"cost", "transmission_cost"} or options - {
-        "cost",
-        "transmission_cost",
-        "channels",
-    }:
+    if outside(network, AGES_ONLY) or not {"cost", "transmission_cost"} & set(network.options):
         return np.zeros(0)
     if network.clients > _MAX_CLIENTS or width > _MAX_AGES:
         return np.zeros(0)
@@ -40,8 +37,7 @@ def best_shares(network: Network) -> NDArray[np.float64]:
 def _costs(network: Network, shares: NDArray[np.float64]) -> NDArray[np.float64]:
     """Each client's long-run cost in a frame, for each share."""
     success, cost = np.array(network.success), network.cost
-    with np.errstate(divide="ignore"):
-        rate = -np.expm1(network.slots_per_frame * np.log1p(-success * shares * network.channels))
+    rate = at_least_once(success * shares * network.channels, network.slots_per_frame)
     if cost.deadline is not None:
         ageing = (1 - rate) ** np.array(cost.deadline)
     elif cost.table is not None:

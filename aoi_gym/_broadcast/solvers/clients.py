@@ -31,6 +31,16 @@ class ClientArrays:
         # The probability of a delivery in a frame whose every slot is offered to the client.
         self.frame_success = at_least_once(self.success, network.slots_per_frame)
 
+    @functools.cached_property
+    def comes_on(self) -> Floats:
+        """The probability that a channel that is off is on in the next slot."""
+        return np.minimum(self.success * (1 - np.array(self.network.correlation or 0.0)), 1)
+
+    @functools.cached_property
+    def recovery(self) -> Floats:
+        """The probability that a channel that is off comes on within a frame."""
+        return at_least_once(self.comes_on, self.network.slots_per_frame)
+
     def age_costs(self, ages: ArrayLike) -> Floats:
         """α f(h), for ages whose last axis is the clients or broadcasts to them."""
         return self.weights * self.network.cost(ages)

@@ -4,7 +4,6 @@ A joint state is a row with one number for each client. Each number stands for a
 is given out when that state is first met.
 """
 
-from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,11 +12,9 @@ from numpy.typing import NDArray
 from aoi_gym._broadcast.solvers.client_states import BeliefState, ClientRule, Moves, pending
 from aoi_gym._broadcast.solvers.clients import ClientArrays
 from aoi_gym._checks import TooLargeError
-from aoi_gym._problem import Floats, Ints
+from aoi_gym._problem import Decide, Floats, Ints
 
 Rows: TypeAlias = NDArray[np.int32]
-# From a batch of observations and their masks to the actions.
-Decide: TypeAlias = Callable[[NDArray[np.float32], NDArray[np.bool_]], Ints]
 
 MAX_ENTRIES = 60_000_000  # Joint states times clients.
 _MOST_MOVES = 8  # The outcome, an arrival and the channel each have two cases.

@@ -6,10 +6,9 @@ import numpy as np
 
 from aoi_gym._broadcast.network import Network
 from aoi_gym._broadcast.solvers.bounds import finite_dual, long_run_dual
-from aoi_gym._broadcast.solvers.clients import ClientArrays, at_least_once
+from aoi_gym._broadcast.solvers.clients import ClientArrays
 from aoi_gym._broadcast.solvers.independent import own_channel_cost
 from aoi_gym._broadcast.solvers.scope import MAX_TABLE
-from aoi_gym._problem import Floats
 
 _FORGOTTEN = 0.02  # The correlation left in an outcome once it stops being followed.
 _EFFORT_A_STATE, _STATES_A_TABLE = 8_000, 300  # The second is a table's fixed cost.
@@ -33,23 +32,16 @@ def foresight_dual(clients: ClientArrays, frames: int | None, effort: float) -> 
     return float(max(bounds))
 
 
-def _recovery(clients: ClientArrays) -> Floats:
-    """The probability that a channel that is off comes on within a frame."""
-    comes_on = clients.success * (1 - np.array(clients.network.correlation or 0.0))
-    return at_least_once(np.minimum(comes_on, 1), clients.network.slots_per_frame)
-
-
 def _own_channels(clients: ClientArrays, frames: int | None, effort: float) -> float:
     """An age passes j only if the channel was off for j frames, or no packet came in them."""
     most = min(MAX_TABLE, effort / 1000) / clients.count
-    oldest = int(max(min(40 / (_recovery(clients) * clients.arrivals).min(), most), 1))
+    oldest = int(max(min(40 / (clients.recovery * clients.arrivals).min(), most), 1))
     if clients.network.correlation is None:
         return own_channel_cost(clients, clients.frame_success, frames, oldest)
     waits = np.arange(min(oldest, frames or oldest))[:, None]
-    stays_off = np.clip(1 - clients.success * (1 - np.array(clients.network.correlation)), 0, 1)
     slots = np.maximum(waits * clients.network.slots_per_frame - 1, 0)
     no_packet = (1 - clients.arrivals) ** waits
-    older = 1 - (1 - (1 - clients.success) * stays_off**slots) * (1 - no_packet)
+    older = 1 - (1 - (1 - clients.success) * (1 - clients.comes_on) ** slots) * (1 - no_packet)
     rises = np.diff(clients.cost_table(len(waits)), axis=0, prepend=0)
     return float((older * rises * (1 - waits / (frames or np.inf))).sum()) / clients.count
 
@@ -71,7 +63,7 @@ def _table_sizes(
     states -= _STATES_A_TABLE * len(members)
 
     cycles, power = clients.cycles, network.cost.power or 1.0
-    caps = np.minimum(3 * cycles + (6 + 3 * power) / _recovery(clients), clients.flat_from())
+    caps = np.minimum(3 * cycles + (6 + 3 * power) / clients.recovery, clients.flat_from())
     caps = np.minimum(caps, clients.initial_ages + (frames or np.inf))
     if network.cost.power:
         caps = np.minimum(

@@ -111,27 +111,17 @@ def _respond(
             first += unserved[i, k] - chance * max(first - bar, 0.0)
         total += first
 
-        # `since[b]` is the probability of an age of 1 last in frame b. From `young` on, they idle.
-        since, waiting = np.zeros(frames + 1), 1.0
-        young, idling = 0, 0.0
+        # The probability of each age from 1, oldest first, and that of no delivery yet.
+        by_age, waiting = np.zeros(cap + frames), 1.0
         for k in range(frames):
-            oldest = max(k - cap + 1, 0)
-            idling += since[k]
-            if oldest > 0:
-                since[oldest] += since[oldest - 1]
-                idling += since[oldest - 1] * (young == oldest)
-                young = max(young, oldest)
-            while young <= k - idle_ages[k]:
-                idling -= since[young]
-                young += 1
-            while young > max(k - idle_ages[k] + 1, oldest):
-                young -= 1
-                idling += since[young]
-            asking = since[oldest:young]
+            first_idle = k + cap - idle_ages[k]
+            asking, idling = by_age[k:first_idle], by_age[first_idle : k + cap].sum()
             for j in range(len(asking)):
                 asking[j] *= 1 - chance
             served = chance * (1 - waiting * (1 - sends_unserved[k]) - idling)
             waiting *= 1 - chance * sends_unserved[k]
-            since[k + 1] = served
+            # As the window moves on, every age rises by one, up to the cap.
+            by_age[k + cap] = served
+            by_age[k + 1] += by_age[k]
             demand[k] += served / success[i]
     return total

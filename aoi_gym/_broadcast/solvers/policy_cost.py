@@ -11,11 +11,11 @@ import numpy as np
 
 from aoi_gym._broadcast.solvers.chain import MAX_STEPS, Chain
 from aoi_gym._broadcast.solvers.clients import ClientArrays
-from aoi_gym._broadcast.solvers.dynamics import Decide, Dynamics
+from aoi_gym._broadcast.solvers.dynamics import Dynamics
 from aoi_gym._broadcast.solvers.pilot_runs import StarvationWatch, pilot_run
 from aoi_gym._broadcast.solvers.stationary import stationary_cost
 from aoi_gym._checks import TooLargeError
-from aoi_gym._problem import Floats, Ints
+from aoi_gym._problem import Decide, Floats, Ints
 
 _MAX_CLIENTS = 200
 _LARGE, _MOST_LOST = 1_000_000, 5e-5

@@ -3,7 +3,7 @@
 import numpy as np
 
 from aoi_gym._broadcast.network import Network
-from aoi_gym._broadcast.solvers.clients import ClientArrays, at_least_once
+from aoi_gym._broadcast.solvers.clients import ClientArrays
 from aoi_gym._problem import Service
 
 _EVENTS = 3  # A wait that the runs expect fewer times than this counts as unseen.
@@ -21,8 +21,7 @@ def unseen_cost(network: Network, service: Service, runs: int, frames: int) -> f
     if network.cost.linear or network.clients > _MAX_CLIENTS:
         return 0.0
     clients = ClientArrays(network)
-    recovery = clients.success * (1 - np.array(network.correlation or 0.0))
-    rate = np.minimum(at_least_once(recovery, network.slots_per_frame), clients.arrivals)
+    rate = np.minimum(clients.recovery, clients.arrivals)
     mean_ages = service.mean_ages
     rate = np.where(service.memoryless, np.minimum(rate, 1 / mean_ages), rate)
     decay = -np.log1p(-np.minimum(rate, 1 - 1e-15))
