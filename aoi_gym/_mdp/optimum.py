@@ -68,7 +68,7 @@ def optimum(system: System, frames: int | None = None) -> Optimum:
     choices: Any = None
     probabilities = np.ones((len(codes), 1))
     if frames is not None:
-        total, shares = _episode(Sweeps(mdp) if written else model, frames)
+        total, shares = _episode(Sweeps(mdp) if written else model, frames, _has_cap(system))
     elif system.limits:
         total, shares, choices, probabilities = constrained_optimum(system, whole, actions)
     elif written:
@@ -137,8 +137,8 @@ def _has_cap(system: System) -> bool:
     return any(table.truncated.any() for table in system.tables)
 
 
-def _episode(model: Model, frames: int) -> tuple[float, Floats]:
-    """The least mean cost, and roughly each state's share of the frames."""
+def _episode(model: Model, frames: int, capped: bool) -> tuple[float, Floats]:
+    """The least mean cost and, if ages are `capped`, roughly each state's share of the frames."""
     policies: list[Any] = []  # From the last frame's. The final one also serves all earlier frames.
 
     def step(values: Floats) -> Floats:
@@ -150,10 +150,13 @@ def _episode(model: Model, frames: int) -> tuple[float, Floats]:
     values = backward_induction(
         step, 0 * model.start, frames, most, 1e-3 * model.unit, model.start, precise
     )
+    cost = float(model.start @ values) / frames
+    if not capped:
+        return cost, model.start
 
     def push(left: int, mass: Floats) -> Floats:
         return model.push(policies[min(left, len(policies) - 1)], mass)
 
-    return float(model.start @ values) / frames, iteration.episode_occupancy(
+    return cost, iteration.episode_occupancy(
         push, model.start, frames, model.work / 4, steady=len(policies), roughly=True
     )
