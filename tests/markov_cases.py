@@ -1,5 +1,6 @@
 """Clients and random networks for the tests of `MarkovNetwork`."""
 
+import functools
 import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -91,6 +92,7 @@ def random_client(rng, max_age=8):
     ][rng.integers(7)]()
 
 
+@functools.cache  # A network keeps its solutions and baselines, so tests share them.
 def random_network(seed, clients=None):
     """By turns: a number of channels, conflicts, capacities by action, and never idling."""
     rng = np.random.default_rng(seed)

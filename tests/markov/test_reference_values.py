@@ -1,3 +1,5 @@
+"""The figures were computed by an independent program, and are good to 1e-4."""
+
 import json
 from pathlib import Path
 
@@ -18,7 +20,7 @@ SOLVERS = {
 def test_the_solvers_and_the_optimal_policy_give_the_reference_values(row):
     network = MarkovNetwork.load(row["network"])
     for name in SOLVERS.keys() & row:
-        assert SOLVERS[name](network) == pytest.approx(row[name], rel=2e-4), name
+        assert SOLVERS[name](network) == pytest.approx(row[name], rel=1e-4), name
     result = evaluate("optimal", network, frames=50_000, runs=24)
     assert abs(result.mean - row["optimum"]) < 4 * standard_error(result.per_run)
     assert result.feasible

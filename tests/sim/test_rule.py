@@ -18,11 +18,10 @@ def follow(fields, seed, frames=12):
     """Hold the environment to the transcription, under actions that also waste and idle."""
     env, model = BroadcastEnv(fields, frames, reward="age"), Transcription(fields, seed)
     observation, info = env.reset(seed=seed)
-    steps = frames * model.steps
+    steps, shown, right = frames * model.steps, [observation], [model.observation()]
     for step, action in enumerate(
         np.random.default_rng(seed).integers(env.action_space.n, size=steps)
     ):
-        np.testing.assert_allclose(observation, model.observation(), rtol=2e-7)
         assert list(info["action_mask"]) == list(env.action_masks()) == model.mask()
         observation, reward, terminated, truncated, info = env.step(action)
         assert reward == pytest.approx(model.step(int(action)), rel=1e-12)
@@ -32,7 +31,9 @@ def follow(fields, seed, frames=12):
             step == steps - 1,
             model.wasted,
         )
-    np.testing.assert_allclose(observation, model.observation(), rtol=2e-7)
+        shown.append(observation)
+        right.append(model.observation())
+    np.testing.assert_allclose(shown, right, rtol=2e-7)
 
 
 @settings(max_examples=150)
