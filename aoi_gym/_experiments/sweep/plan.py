@@ -8,8 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from aoi_gym import _checks as checks
 from aoi_gym._experiments.execution.work import failure
 from aoi_gym._experiments.makers import seed_globals
@@ -73,8 +71,11 @@ class Plan:
         return math.prod(self.shape) * len(self.seeds) * len(self.methods)
 
     def cell(self, index: int) -> Cell:
-        places = np.unravel_index(index, (*self.shape, len(self.seeds), len(self.methods)))
-        *position, seed, method = map(int, places)
+        places = []  # NumPy's unravel_index would limit the number of axes.
+        for size in reversed((*self.shape, len(self.seeds), len(self.methods))):
+            index, place = divmod(index, size)
+            places.append(place)
+        *position, seed, method = reversed(places)
         return Cell(tuple(position), self.seeds[seed], self.methods[method])
 
     def key(self, cell: Cell) -> str:
