@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
+import gymnasium as gym
 import numpy as np
 import torch
 
@@ -14,18 +15,26 @@ from aoi_gym.agents._design import new_scorer
 from aoi_gym.agents._layers import Scorer
 from aoi_gym.envs import BroadcastVectorEnv
 
+NOISE = -0.1, 0.1  # The mean and standard deviation, of the scaled reward's usual size.
+
 
 @contextlib.contextmanager
 def noise_for_reward(seed: int) -> Iterator[None]:
-    """Meanwhile the vector environment pays Gaussian noise of the scaled reward's usual size."""
+    """Meanwhile the vector environment pays Gaussian noise."""
     step, generator = BroadcastVectorEnv.step, np.random.default_rng(seed)
 
     def noisy(env: BroadcastVectorEnv, actions: Any) -> Any:
         observations, rewards, *rest = step(env, actions)
-        return observations, generator.normal(-0.1, 0.1, len(rewards)), *rest
+        return observations, generator.normal(*NOISE, len(rewards)), *rest
 
     with mock.patch.object(BroadcastVectorEnv, "step", noisy):
         yield
+
+
+def with_noise_for_reward(env: gym.Env[Any, Any], seed: int) -> gym.Env[Any, Any]:
+    """The same for a single environment."""
+    generator = np.random.default_rng(seed)
+    return gym.wrappers.TransformReward(env, lambda _: generator.normal(*NOISE))
 
 
 class _Drawing(Agent):

@@ -2,10 +2,12 @@
 
 python agents/generalist.py train --out runs/generalist
 python agents/generalist.py score --agent runs/generalist
+python agents/generalist.py train --noise --out runs/noise
 python agents/generalist.py score --agent rule --out runs/rule
 """
 
 import argparse
+import contextlib
 import json
 import statistics
 from pathlib import Path
@@ -13,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from controls import noise_for_reward
 
 from aoi_gym import Network, RandomNetworks, evaluate
 from aoi_gym._evaluation.statistics import interval
@@ -93,13 +96,15 @@ def main() -> None:
     parser.add_argument("job", choices=("train", "score"))
     parser.add_argument("--out", type=Path, default=Path("runs/generalist"), help="for the results")
     parser.add_argument("--agent", default="generalist", help="a run folder to score, or rule")
+    parser.add_argument("--noise", action="store_true", help="train with noise for reward")
     parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--work", type=float, default=4e7, help="clients × slots on each network")
     options = parser.parse_args()
     torch.set_num_threads(1)
     if options.job == "train":
-        train_generalist(options.out, options.steps, options.seed)
+        with noise_for_reward(options.seed) if options.noise else contextlib.nullcontext():
+            train_generalist(options.out, options.steps, options.seed)
         return
     rows = score(options.agent, options.seed, options.work)
     write_atomically(options.out / "scores.json", json.dumps({"format": 1, "networks": rows}))

@@ -17,7 +17,7 @@ import sys
 import time
 from pathlib import Path
 
-LADDER = (500_000, 750_000, 1_000_000, 1_500_000, 2_000_000, 3_000_000, 5_000_000)
+LADDER = [1000 * thousands for thousands in (300, 400, 500, 750, 1000, 1500, 2000, 3000, 4000, 5000)]
 RUNS, REPEATS = 2000, 5
 
 

@@ -19,7 +19,7 @@ from typing import Any
 
 import gymnasium as gym
 import torch
-from controls import built_in_rule, noise_for_reward
+from controls import built_in_rule, noise_for_reward, with_noise_for_reward
 from sb3_contrib import MaskablePPO
 
 from aoi_gym import evaluate, theory
@@ -37,6 +37,8 @@ LEARNERS = {
     "dqn": "the other algorithm of train",
     "stock": "MaskablePPO as it comes, on the scaled reward",
     "noise": "PPO with noise for reward",
+    "dqn-noise": "DQN with noise for reward",
+    "stock-noise": "the stock learner with noise for reward",
     "rule": "what the layers build in, untrained",
 }
 
@@ -47,11 +49,13 @@ def trained(network: Any, learner: str, seed: int, steps: int | None, folder: Pa
     if learner == "rule":
         write_atomically(record, json.dumps({"steps_done": 0, "cpu_seconds": 0}))
         return built_in_rule(resolve(network))
-    if learner == "stock":
+    noisy = learner.endswith("noise")
+    if learner.startswith("stock"):
         if not record.exists():
             folder.mkdir(parents=True, exist_ok=True)
             start = time.process_time()
             env = gym.make("aoi_gym:AoI/Network-v0", network=network)
+            env = with_noise_for_reward(env, seed) if noisy else env
             model = MaskablePPO("MlpPolicy", env, seed=seed, device="cpu")
             model.learn(steps or STOCK_STEPS).save(folder / "model.zip")
             seconds = round(time.process_time() - start, 1)
@@ -60,8 +64,8 @@ def trained(network: Any, learner: str, seed: int, steps: int | None, folder: Pa
         return MaskablePPO.load(folder / "model.zip", device="cpu")
     if not (folder / "curve.png").exists():  # A run draws this last.
         run = {"steps": steps, "seed": seed, "out": folder, "resume": record.exists()}
-        with noise_for_reward(seed) if learner == "noise" else contextlib.nullcontext():
-            train(network, algorithm="dqn" if learner == "dqn" else "ppo", **run)
+        with noise_for_reward(seed) if noisy else contextlib.nullcontext():
+            train(network, algorithm="dqn" if learner.startswith("dqn") else "ppo", **run)
     return load(folder, network)
 
 

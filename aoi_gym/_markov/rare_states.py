@@ -26,7 +26,8 @@ def unseen_cost(exact: Exact, service: Service | None, runs: int, frames: int) -
     reachable = {table: _reachable(table, frames) for table in set(tables)}
     blind_rates = {}
     if service is not None:
-        blind_rates = {c: service.attempt_rates[c] for c in np.flatnonzero(service.memoryless)}
+        blind = np.flatnonzero(service.memoryless).tolist()
+        blind_rates = {client: service.attempt_rates[client] for client in blind}
     unseen = 0.0
     for client, table in enumerate(tables):
         if client in blind_rates:

@@ -28,7 +28,7 @@ from aoi_gym.envs import BroadcastEnv
 
 Wrapper: TypeAlias = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 _NOT_FOR_THE_MODEL = ("reward", "steps", "copies", "width", "frames", "optimizer", "critic")
-_OPTIMIZERS = {
+_OPTIMIZERS: dict[str, dict[str, Any]] = {
     "adam": {"optimizer_kwargs": {"eps": 1e-8, "fused": True}},
     "soap": {"optimizer_class": Soap},
 }
