@@ -25,6 +25,8 @@ from aoi_gym._mdp.whittle import NotIndexableError, whittle_indices
 from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
 
+_BITS = 34
+
 
 class Baselines:
     def __init__(self, tables: Tables, exact: Exact) -> None:
@@ -104,11 +106,13 @@ class Baselines:
 
     def _ranking(self, scores: Sequence[Floats], slots: float = INDEX_SLOTS) -> MarkovRule:
         network, effects, prices = self._network, None, None
+        scores = _each(_rounded_scores, network._tables, scores)
         if network._debts:
             effects = debt_effects(
                 network, lambda c: blind_policy(network._tables[c], self._split[c], network.idle)
             )
-            prices = debt_prices(network, self._exact.relaxation, scores, effects, slots)
+            effects = _each(_rounded, effects)
+            prices = _rounded(debt_prices(network, self._exact.relaxation, scores, effects, slots))
         policy = policies.ranking_policy(self._tables, scores, effects=effects, prices=prices)
         return MarkovRule(network, policy)
 
@@ -158,6 +162,19 @@ def _each(function: Callable[..., Floats], *columns: Sequence[Any]) -> list[Floa
     distinct = {tuple(map(id, row)): row for row in rows}
     results = {key: function(*row) for key, row in distinct.items()}
     return [results[tuple(map(id, row))] for row in rows]
+
+
+def _rounded(values: Floats) -> Floats:
+    """To about ten digits. A solver's last ones vary by processor, and must not decide a tie."""
+    mantissas, exponents = np.frexp(values)
+    return np.ldexp(np.round(np.ldexp(mantissas, _BITS)), exponents - _BITS)
+
+
+def _rounded_scores(table: Table, scores: Floats) -> Floats:
+    """Also gives 0 for a score that only rounding keeps from it, as at a threshold's own state."""
+    costs = abs(table.costs[table.costs != 0])
+    noise = 1e-9 * costs.min() if costs.size else 0.0
+    return np.where(abs(scores) < noise, 0.0, _rounded(scores))
 
 
 def _greedy_scores(table: Table) -> Floats:

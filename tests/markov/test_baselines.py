@@ -226,3 +226,15 @@ def test_a_network_too_large_for_the_optimum_gets_a_bound():
     with pytest.raises(ValueError, match=r"too large for the exact optimum.*lagrangian_bound"):
         theory.optimum("conflicts")
     assert compare(["greedy"], "conflicts", frames=50, runs=4).floor.kind == "bound"
+
+
+@pytest.mark.parametrize("name", ["whittle", "lagrangian", "max-weight"])
+@pytest.mark.parametrize("limits", [{}, {"total_at_most": {"transmissions": 0.5}}])
+def test_the_last_digits_of_a_score_decide_nothing(name, limits):
+    def cost(nudge):
+        # Here different clients' indices are often equal, and under the budget one is exactly 0.
+        fields = (0.5, 1), (0.5, 3 * nudge), (1.0, 2 / nudge)
+        network = MarkovNetwork([BernoulliLink(p, weight=w) for p, w in fields], **limits)
+        return evaluate(name, network, frames=2000, runs=4).mean
+
+    assert cost(1 + 1e-13) == pytest.approx(cost(1 - 1e-13), rel=1e-9)
