@@ -17,7 +17,9 @@ import sys
 import time
 from pathlib import Path
 
-LADDER = [1000 * thousands for thousands in (300, 400, 500, 750, 1000, 1500, 2000, 3000, 4000, 5000)]
+LADDER = [
+    1000 * thousands for thousands in (300, 400, 500, 750, 1000, 1500, 2000, 3000, 4000, 5000)
+]
 RUNS, REPEATS = 2000, 5
 
 

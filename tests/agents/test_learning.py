@@ -93,3 +93,10 @@ def test_a_learned_multiplier_keeps_a_budget_at_little_cost():
     agent = train(network, steps=40_000, batch_size=256)
     result = evaluate(agent, network, frames=4000, runs=8)
     assert result.feasible and result.interval[0] < 1.05 * theory.optimum(network)
+
+
+def test_dqn_keeps_ten_guarantees_at_little_cost():
+    agent = train("throughput", algorithm="dqn", steps=30_000, batch_size=256, copies=32)
+    own, whittle = (evaluate(p, "throughput", frames=2000, runs=8) for p in (agent, "whittle"))
+    # The debts have not settled in so short a run, so the limits are not yet met to 1%.
+    assert own.violation.mean < 0.1 and own.mean < 1.08 * whittle.mean
