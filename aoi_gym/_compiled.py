@@ -83,6 +83,11 @@ def bare_kernel(function: F) -> F:
     return _cached(function, _nrt=False)
 
 
+def summing_kernel(function: F) -> F:
+    """A `bare_kernel` whose sums may be taken in any order, which lets them become vectors."""
+    return _cached(function, _nrt=False, fastmath={"reassoc", "contract", "nsz"})
+
+
 def step_kernel(function: F) -> F:
     """A `bare_kernel` that keeps the GIL, so that two threads never step one state at once."""
     return _cached(function, _nrt=False, nogil=False)

@@ -1,17 +1,16 @@
 """Scoring large batches quickly, where a client has few enough rows to list them.
 
 The first layer, and both of its products in the second, depend on one client's row alone. With
-those looked up, only a sum over clients, a maximum and the last layer are left to compute.
+those looked up, only a sum over clients, the ReLU and the last layer are left to compute.
 """
 
 import numpy as np
-import torch
+from numpy.typing import NDArray
 from torch import nn
 
+from aoi_gym._compiled import summing_kernel
 from aoi_gym._learning import FIRST_FEATURE, LOG_AGE, PENDING, SHARE, Array, Flags, RowNumbering
 from aoi_gym.agents._layers import CORRECTION, FORBIDDEN, Scorer
-
-_CHUNK = 4096  # Clients scored at a time, whose hidden units then stay in the cache.
 
 
 class Lookup:
@@ -23,27 +22,47 @@ class Lookup:
         inputs, layers = scorer.read(numbering.observations()).permute(2, 1, 0), scorer.layers
         inputs = inputs.flatten(0, 1)
         hidden = layers.first(inputs[:, FIRST_FEATURE:]).relu_()
-        self._own = layers.own(hidden) + layers.context.bias
-        self._minus_context = -(hidden * inputs[:, SHARE, None]) @ layers.context.weight.T
+        own = layers.own(hidden) + layers.context.bias
+        context = (hidden * inputs[:, SHARE, None]) @ layers.context.weight.T
         slope = scorer.sharpness()
-        self._last = slope * CORRECTION * layers.last.weight[0]
+        last = slope * CORRECTION * layers.last.weight[0]
         rest = slope * (inputs[:, LOG_AGE] + CORRECTION * layers.last.bias)
-        self._rest = (1 - inputs[:, PENDING]) * FORBIDDEN + rest
+        rest += (1 - inputs[:, PENDING]) * FORBIDDEN
+        self._tables = [table.contiguous().numpy() for table in (own, context, last, rest)]
 
     def __call__(self, observations: Array) -> tuple[Array, Flags]:
         """Scores `[action, batch]`, and for which observations they are right."""
         numbers, known = self._numbering.numbers(observations)
-        (clients, count), rows = numbers.shape, torch.from_numpy(numbers)
-        minus_context = nn.functional.embedding_bag(rows.T, self._minus_context, mode="sum")
-        scores = np.empty((clients + 1, count), np.float32)
-        # relu(own + context) is max(own, -context) + context, which takes one pass less.
-        scores[:-1] = self._rest.numpy().take(numbers) - (minus_context @ self._last).numpy()
-        size = max(1, _CHUNK // clients)
-        for start in range(0, count, size):
-            part = slice(start, start + size)
-            hidden = self._own.index_select(0, rows[:, part].flatten())
-            hidden = hidden.view(clients, -1, len(self._last)).clamp_(min=minus_context[part])
-            scores[:-1, part] += (hidden @ self._last).numpy()
+        own, context, last, rest = self._tables
+        scores = np.empty((len(numbers) + 1, len(observations)), np.float32)
+        _score(numbers, own, context, last, rest, np.empty_like(last), scores)
         someone = scores[:-1].max(axis=0) > FORBIDDEN / 2
         scores[-1] = someone * np.float32(0 if self._may_idle else FORBIDDEN)
         return scores, known
+
+
+@summing_kernel
+def _score(
+    numbers: NDArray[np.int32],
+    own: Array,
+    context: Array,
+    last: Array,
+    rest: Array,
+    total: Array,
+    scores: Array,
+) -> None:
+    """Fill each client's `scores` from the tables' rows. `total` is room for the summed context."""
+    clients, batch = numbers.shape
+    for run in range(batch):
+        for unit in range(len(last)):
+            total[unit] = 0
+        for client in range(clients):
+            row = np.uint32(numbers[client, run])
+            for unit in range(len(last)):
+                total[unit] += context[row, unit]
+        for client in range(clients):
+            row, score = np.uint32(numbers[client, run]), np.float32(0)
+            for unit in range(len(last)):
+                hidden = own[row, unit] + total[unit]
+                score += last[unit] * (hidden if hidden > 0 else np.float32(0))
+            scores[client, run] = score + rest[row]
