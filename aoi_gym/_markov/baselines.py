@@ -106,8 +106,9 @@ class Baselines:
 
     def _ranking(self, scores: Sequence[Floats], slots: float = INDEX_SLOTS) -> MarkovRule:
         network, effects, prices = self._network, None, None
-        scores = _each(_rounded_scores, network._tables, scores)
+        scores = _each(_rounded, scores)
         if network._debts:
+            scores = _each(_with_exact_zeros, network._tables, scores)
             effects = debt_effects(
                 network, lambda c: blind_policy(network._tables[c], self._split[c], network.idle)
             )
@@ -170,11 +171,10 @@ def _rounded(values: Floats) -> Floats:
     return np.ldexp(np.round(np.ldexp(mantissas, _BITS)), exponents - _BITS)
 
 
-def _rounded_scores(table: Table, scores: Floats) -> Floats:
-    """Also gives 0 for a score that only rounding keeps from it, as at a threshold's own state."""
-    costs = abs(table.costs[table.costs != 0])
-    noise = 1e-9 * costs.min() if costs.size else 0.0
-    return np.where(abs(scores) < noise, 0.0, _rounded(scores))
+def _with_exact_zeros(table: Table, scores: Floats) -> Floats:
+    """A limit's multiplier makes some state's score 0, which a solver gets only nearly right."""
+    gaps = np.diff(np.unique(table.costs))
+    return np.where(abs(scores) < 1e-9 * gaps.min(), 0.0, scores) if gaps.size else scores
 
 
 def _greedy_scores(table: Table) -> Floats:

@@ -238,3 +238,12 @@ def test_the_last_digits_of_a_score_decide_nothing(name, limits):
         return evaluate(name, network, frames=2000, runs=4).mean
 
     assert cost(1 + 1e-13) == pytest.approx(cost(1 - 1e-13), rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["whittle", "lagrangian", "max-weight"])
+def test_a_large_constant_in_the_costs_leaves_the_scores_standing(name):
+    def cost(constant):
+        models = [BernoulliLink(p, lambda age: constant + age, max_age=40) for p in (0.9, 0.5, 0.7)]
+        return evaluate(name, MarkovNetwork(models), frames=400, runs=8).mean - constant
+
+    assert cost(1e11) == pytest.approx(cost(0), rel=0.02)
