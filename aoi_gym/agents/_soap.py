@@ -13,9 +13,7 @@ from torch import Tensor
 _MOMENTUM = 0.9
 _MEMORY = 0.99  # Of the squared gradients and the covariances.
 _STEPS_PER_BASIS = 10
-_LARGEST_SIDE = (
-    128  # A longer side of a matrix is not rotated, since its eigenbasis costs too much.
-)
+_LARGEST_SIDE = 128  # A longer side is not rotated, since its eigenbasis costs too much.
 _EPSILON = 1e-9
 
 

@@ -185,6 +185,13 @@ def _with_settings(recipe: Recipe, frames: int, given: dict[str, Any]) -> Recipe
         raise ValueError(f"train takes up to {MAX_CLIENTS:,} clients, not {size:,}; {remedy}")
     frames = network._problem.learning().episode_frames(frames)
     settings = tuned_settings(recipe.algorithm, network, frames, recipe.case, given)
+    if settings.get("critic") == "joint" and (
+        recipe.mixture or recipe.case in ("columns", "wrapped")
+    ):
+        raise ValueError(
+            'critic="joint" is for one broadcast network, with no mixture, wrapper or steep cost; '
+            "leave it out"
+        )
     rollout = settings["copies"] * settings.get("n_steps", 1) * (1 + len(recipe.mixture))
     kept = max(settings.get("buffer_size", rollout), settings["batch_size"])
     if kept * candidates_of(network, recipe.case) > _MAX_KEPT:

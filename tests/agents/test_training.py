@@ -126,3 +126,11 @@ def test_a_wrapper_of_actions_is_refused():
 
     with pytest.raises(ValueError, match="changes the actions"):
         train("two-clients", wrapper=two_actions)
+
+
+def test_either_critic_serves_a_broadcast_network_of_any_size_and_a_joint_one_nothing_else():
+    for critic in ("shared", "joint"):
+        assert train("ladder10", steps=64, critic=critic).network.clients == 10
+    for network, mixture in (("harq", []), ("two-clients", ["four-clients"])):
+        with pytest.raises(ValueError, match='critic="joint" is for one broadcast network'):
+            train(network, mixture=mixture, steps=64, critic="joint")
