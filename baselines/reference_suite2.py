@@ -29,7 +29,7 @@ BASELINES = "randomized greedy max-weight whittle lagrangian age-difference age-
 POLICIES = {name: f"--policy {name}" for name in BASELINES.split()}
 # The slow learners have fewer seeds and the smaller budgets.
 LEARNERS = {
-    "ppo": "--agent baselines/reference_learners.py:ppo --seeds 1",
+    "ppo": "--agent baselines/reference_learners.py:ppo --seeds 3,3,1",
     "dqn": "--agent baselines/reference_learners.py:dqn --seeds 1 --steps 10000",
     "maskable-ppo": "--agent baselines/reference_learners.py:maskable_ppo --seeds 1 --steps 10000",
     "whittle-q": "--agent examples/whittle_q_learning.py:make --reads-model --seeds 3,3,1",
