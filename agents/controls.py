@@ -9,7 +9,9 @@ import gymnasium as gym
 import numpy as np
 import torch
 
+from aoi_gym._networks import resolve
 from aoi_gym._problem import AnyNetwork
+from aoi_gym.agents import train
 from aoi_gym.agents._agent import Agent
 from aoi_gym.agents._design import new_scorer
 from aoi_gym.agents._layers import Scorer
@@ -54,3 +56,18 @@ def built_in_rule(network: AnyNetwork) -> Agent:
         return _Drawing(scorer, network)
     scorer.slope.data.fill_(1)
     return Agent(scorer, network)
+
+
+def ppo_on_noise(network: Any, seed: int, steps: int) -> Any:
+    """A `make` for `aoi-gym bench`, as are the next two."""
+    with noise_for_reward(seed):
+        return train(network, algorithm="ppo", steps=steps, seed=seed, progress=False)
+
+
+def dqn_on_noise(network: Any, seed: int, steps: int) -> Any:
+    with noise_for_reward(seed):
+        return train(network, algorithm="dqn", steps=steps, seed=seed, progress=False)
+
+
+def untrained(network: Any, seed: int) -> Any:
+    return built_in_rule(resolve(network))

@@ -34,7 +34,12 @@ LEARNERS = {
     "maskable-ppo": "--agent baselines/reference_learners.py:maskable_ppo --seeds 1 --steps 10000",
     "whittle-q": "--agent examples/whittle_q_learning.py:make --reads-model --seeds 3,3,1",
 }
-RUNS = POLICIES | LEARNERS
+CONTROLS = {
+    "ppo-noise": "--agent agents/controls.py:ppo_on_noise --seeds 1",
+    "dqn-noise": "--agent agents/controls.py:dqn_on_noise --seeds 1 --steps 10000",
+    "untrained": "--agent agents/controls.py:untrained --seeds 1 --steps 10000",
+}
+RUNS = POLICIES | LEARNERS | CONTROLS
 
 
 def run(name: str) -> None:
