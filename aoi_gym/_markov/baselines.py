@@ -25,7 +25,7 @@ from aoi_gym._mdp.whittle import NotIndexableError, whittle_indices
 from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
 
-_BITS = 34
+_BITS = 34  # Kept of a score. They resolve the 1e-9 by which `_whittle_scores` orders actions.
 
 
 class Baselines:

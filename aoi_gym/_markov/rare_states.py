@@ -24,15 +24,12 @@ def unseen_cost(exact: Exact, service: Service | None, runs: int, frames: int) -
     if sum(table.size for table in set(tables)) > _MAX_STATES or len(tables) > _MAX_CLIENTS:
         return 0.0
     reachable = {table: _reachable(table, frames) for table in set(tables)}
-    blind_rates = {}
-    if service is not None:
-        blind = np.flatnonzero(service.memoryless).tolist()
-        blind_rates = {client: service.attempt_rates[client] for client in blind}
+    blind = np.zeros(len(tables), bool) if service is None else service.memoryless
     unseen = 0.0
     for client, table in enumerate(tables):
-        if client in blind_rates:
+        if service is not None and blind[client]:
             sending = len(table.actions) - 1
-            shares = np.full(sending, blind_rates[client] / sending)
+            shares = np.full(sending, service.attempt_rates[client] / sending)
             policy = blind_policy(table, shares, network.idle)
             frequencies = single.evaluate(table, policy).frequencies
         else:

@@ -39,8 +39,9 @@ class IndexRule(CompiledRule):
     def __init__(
         self, network: MultiHopNetwork, model: Model, function: Callable[..., Any], names: list[str]
     ) -> None:
-        self._index = OwnIndex(function, names, _loop(model))
-        address, every = self._index.address(_loop(model)), np.arange(len(model.candidates))
+        loop = _loop(model)
+        self._index = OwnIndex(function, names, loop)
+        address, every = self._index.address(loop), np.arange(len(model.candidates))
         options = records(OPTION, factor=np.ones(len(every)), candidate=every, link=every)
         policy = Policy(INDEX, records(LINK, candidate=every), options=options, function=address)
         super().__init__(network, model, policy)

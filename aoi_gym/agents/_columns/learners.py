@@ -30,8 +30,8 @@ _MOST_ERROR = 8.0  # In scales. Larger errors occur only while the critic is far
 _MOST_GROWTH = 1.2
 _PILOT_SHARE = 0.02
 _ASCENTS = 40  # The sum of the multipliers' step sizes over a run.
-# In DQN, the scales that one unit of score stands for. At ten times this, the scores that debts add
-# are worth too much to be left standing, so the layers cancel them and the multipliers diverge.
+# In DQN, the scales that one unit of score stands for. At ten times this, the multipliers
+# diverge on `throughput`.
 _SCORE_WORTH = 0.005
 _CHUNK = 8192  # Candidates' rows in one call of the critic.
 
