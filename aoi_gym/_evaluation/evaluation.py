@@ -13,13 +13,14 @@ from aoi_gym import _checks as checks
 from aoi_gym import _histogram as histogram
 from aoi_gym._evaluation import reliability
 from aoi_gym._evaluation.episodes import play_batched, play_in_environments
+from aoi_gym._evaluation.lengths import resolve_lengths
 from aoi_gym._evaluation.reliability import Violation
 from aoi_gym._evaluation.rollouts import Episodes, roll_out
 from aoi_gym._evaluation.statistics import interval
 from aoi_gym._evaluation.tables import plain
 from aoi_gym._evaluation.tally import Tally
 from aoi_gym._mdp.truncation import truncation_warning
-from aoi_gym._networks import NetworkLike, resolve, resolve_frames
+from aoi_gym._networks import NetworkLike, resolve
 from aoi_gym._policy import Actor, Policy, Wrapped, check_fit
 from aoi_gym._problem import AnyNetwork, Floats, Ints, Service
 from aoi_gym._seeds import episode_seeds
@@ -106,7 +107,7 @@ def evaluate(
     network: NetworkLike,
     *,
     frames: int | None = None,
-    runs: int = 100,
+    runs: int | None = None,
     seed: int = 0,
     quantiles: Sequence[float] | None = None,
 ) -> Evaluation:
@@ -142,8 +143,8 @@ def evaluate(
         (4.19, [4.09, 4.28])
     """
     resolved = resolve(network)
-    frames = resolve_frames(network, resolved, frames)
-    seeds = episode_seeds("evaluate", seed, checks.whole("runs", runs, checks.MAX_RUNS))
+    frames, runs = resolve_lengths(network, resolved, frames, runs)
+    seeds = episode_seeds("evaluate", seed, runs)
     for message in resolved._problem.warnings():
         warnings.warn(message, stacklevel=2)
     result = evaluate_on(policy, resolved, frames, seeds, quantiles=quantiles)
