@@ -149,7 +149,7 @@ class Simulator(Protocol):
     reward: str
     state: Any
     reports_usage: bool = False  # Whether `info` has `usage`.
-    advance: Callable[..., bool]
+    advance: Callable[..., bool]  # From the actions into a view; False if one is no action.
 
     def new_view(self) -> View: ...
     def step(self, actions: Any) -> View: ...

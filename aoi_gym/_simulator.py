@@ -1,6 +1,7 @@
 """What the simulators of all kinds share: a compiled step behind checks, buffers and pickling."""
 
 import abc
+import functools
 from typing import Any, ClassVar
 
 import numba
@@ -40,7 +41,7 @@ class KernelSimulator(Simulator):
         # Calling the compiled code itself skips numba's costly look at the arguments' types,
         # so whoever calls `advance` must pass exactly these types.
         types = tuple(map(numba.typeof, (self.state, np.zeros(1, np.int64), *self.new_view())))
-        self.advance = type(self).kernel.compile(types)
+        self.advance = functools.partial(type(self).kernel.compile(types), self.state)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "advance"}
@@ -68,7 +69,7 @@ class KernelSimulator(Simulator):
         ):
             actions = checked_actions(actions, self.runs, self._idle)
         view = self.new_view()
-        if not self.advance(self.state, actions, *view):
+        if not self.advance(actions, *view):
             checked_actions(actions, self.runs, self._idle)  # Raises.
         return view
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from aoi_gym import _checks as checks
 from aoi_gym._markov import policies
-from aoi_gym._markov.blind import blind_policy, savings
+from aoi_gym._markov.blind import Outcomes, blind_policy, savings
 from aoi_gym._markov.debt_prices import (
     INDEX_SLOTS,
     MAX_WEIGHT_SLOTS,
@@ -17,10 +17,10 @@ from aoi_gym._markov.debt_prices import (
     lagrangian_slots,
 )
 from aoi_gym._markov.exact import Exact
-from aoi_gym._markov.policies import MarkovRule
+from aoi_gym._markov.policies import Drawer, MarkovRule, Ranker
+from aoi_gym._markov.scores import Amounts, Scores, trusted_age
 from aoi_gym._markov.shares import Shares, best_shares
 from aoi_gym._markov.tables import Tables
-from aoi_gym._mdp import single
 from aoi_gym._mdp.whittle import NotIndexableError, whittle_indices
 from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
@@ -29,12 +29,14 @@ _BITS = 34  # Kept of a score. They resolve the 1e-9 by which `_whittle_scores` 
 
 
 class Baselines:
-    def __init__(self, tables: Tables, exact: Exact) -> None:
-        self._tables, self._exact, self._network = tables, exact, tables.network
+    def __init__(self, exact: Exact) -> None:
+        self._exact, self._network = exact, exact.network
         self._rules: dict[str, MarkovRule] = {}
 
     def rule(self, name: str) -> MarkovRule:
         if name == "optimal":
+            if self._exact.is_infinite:
+                raise ValueError("no policy is optimal, since every one has an infinite cost")
             self._exact.solved(None)  # It warns at each use.
         if name not in self._rules:
             self._rules[name] = getattr(self, "_" + name.replace("-", "_"))()
@@ -44,15 +46,13 @@ class Baselines:
     def absent(self) -> dict[str, str]:
         """The baselines that do not exist here, and why."""
         reasons = {"whittle": self._indices} if isinstance(self._indices, str) else {}
-        if self._exact.long_run_bound() is None:
+        if not self._exact.has_relaxation:
             reasons["lagrangian"] = "the bound, whose prices it needs, is too large to solve"
         return reasons
 
     def _greedy(self) -> MarkovRule:
-        scores = _each(_greedy_scores, self._network._tables)
-        return MarkovRule(
-            self._network, policies.ranking_policy(self._tables, scores, work_conserving=True)
-        )
+        scorers = [_greedy_scores] * self._network.clients
+        return MarkovRule(self._network, Ranker(scorers, work_conserving=True))
 
     def _randomized(self) -> MarkovRule:
         network, (shares, sets, probabilities) = self._network, self._shares
@@ -60,21 +60,17 @@ class Baselines:
             policy = policies.systematic_policy(
                 shares, None if network.idle else network.steps_per_frame
             )
-            return MarkovRule(network, policy, shares)
+            return MarkovRule(network, Drawer(policy), shares)
         weights = np.repeat(probabilities, list(map(len, sets)))
         drawn = np.bincount(np.concatenate(sets), weights, len(shares))
         keep = np.ones(len(shares))
         np.divide(shares, drawn, out=keep, where=network.idle & (shares < drawn - 1e-9))
         choices = np.arange(len(sets))[None]
         policy = policies.sampling_policy(sets, choices, probabilities[None], keep=keep)
-        return MarkovRule(network, policy, drawn * keep)
+        return MarkovRule(network, Drawer(policy), drawn * keep)
 
     def _max_weight(self) -> MarkovRule:
-        def improvement(table: Table, costs: Floats, shares: Floats) -> Floats:
-            policy = blind_policy(table, shares, self._network.idle)
-            return savings(table, costs, single.evaluate(table, policy, costs).relative_values)
-
-        scores = _each(improvement, self._network._tables, self._costs, self._split)
+        scores = _each(self._outcomes.savings, self._solved, self._costs, self._split)
         return self._ranking(scores, MAX_WEIGHT_SLOTS)
 
     def _lagrangian(self) -> MarkovRule:
@@ -85,14 +81,15 @@ class Baselines:
         if isinstance(indices, str):
             raise ValueError(f'there is no Whittle policy, since {indices}; use "lagrangian"')
         # A full channel, or a debt, can make a client take another action than its best.
-        several = self._tables.actions > 2 and (
+        several = network.idle_action > network.clients and (
             network._debts or isinstance(network.channels, dict)
         )
         saved = self._savings if several else [None] * network.clients
-        return self._ranking(_each(_whittle_scores, network._tables, indices, saved))
+        return self._ranking(_each(_whittle_scores, self._solved, indices, saved))
 
     def _optimal(self) -> MarkovRule:
-        network, joint = self._network, self._exact.solved(None).policy
+        network, best = self._network, self._exact.solved(None)
+        joint = best.policy
         if joint is None:
             raise ValueError(
                 'no stationary policy attains the optimum of this network; use "lagrangian"'
@@ -102,36 +99,46 @@ class Baselines:
         policy = policies.sampling_policy(
             sets, joint.choices, joint.probabilities, strides=strides, codes=codes
         )
-        return MarkovRule(network, policy, optimal=True)
+        return MarkovRule(network, Drawer(policy, best.tables), optimal=True)
 
     def _ranking(self, scores: Sequence[Floats], slots: float = INDEX_SLOTS) -> MarkovRule:
-        network, effects, prices = self._network, None, None
-        scores = _each(_rounded, scores)
-        if network._debts:
-            scores = _each(_with_exact_zeros, network._tables, scores)
-            effects = debt_effects(
-                network, lambda c: blind_policy(network._tables[c], self._split[c], network.idle)
-            )
-            effects = _each(_rounded, effects)
-            prices = _rounded(debt_prices(network, self._exact.relaxation, scores, effects, slots))
-        policy = policies.ranking_policy(self._tables, scores, effects=effects, prices=prices)
-        return MarkovRule(network, policy)
+        network, solved, scores = self._network, self._solved, _each(_rounded, scores)
+        if not network._debts:
+            return MarkovRule(network, Ranker(_each(Scores, solved, scores)))
+        scores = _each(_with_exact_zeros, solved, scores)
+        effects = debt_effects(
+            network, solved, lambda c: blind_policy(solved[c], self._split[c], network.idle)
+        )
+        effects = _each(_rounded, effects)
+        prices = _rounded(debt_prices(network, self._exact.relaxation, scores, effects, slots))
+        scorers, amounts = _each(Scores, solved, scores), _each(Amounts, solved, effects)
+        return MarkovRule(network, Ranker(scorers, effects=amounts, prices=prices))
+
+    @property
+    def _solved(self) -> Sequence[Table]:
+        return self._exact.solved_tables
+
+    @cached_property
+    def _outcomes(self) -> Outcomes:
+        tail, network = self._exact.capping.tail, self._network
+        tails = {table: tail(c, table) for c, table in enumerate(self._solved) if table.cap}
+        return Outcomes([debt.usage for debt in network._debts], network.idle, tails)
 
     @cached_property
     def _costs(self) -> Sequence[Floats]:
         """Each client's costs, with its limited usages at the bound's multipliers."""
         if self._network._debts:
             return self._exact.relaxation.priced_costs
-        return [table.costs for table in self._network._tables]
+        return [table.costs for table in self._solved]
 
     @cached_property
     def _savings(self) -> list[Floats]:
         values = self._exact.relaxation.relative_values
-        return _each(savings, self._network._tables, self._costs, values)
+        return _each(savings, self._solved, self._costs, values)
 
     @cached_property
     def _shares(self) -> Shares:
-        return best_shares(self._tables)
+        return best_shares(Tables(self._network, self._solved), self._outcomes)
 
     @cached_property
     def _split(self) -> list[Floats]:
@@ -144,12 +151,10 @@ class Baselines:
     def _indices(self) -> list[Any] | str:
         """Each client's Whittle indices, or why one has none."""
         found = {}
-        for name, table, costs in zip(
-            self._network.names, self._network._tables, self._costs, strict=True
-        ):
+        for name, table, costs in zip(self._network.names, self._solved, self._costs, strict=True):
             try:
                 if id(costs) not in found:
-                    found[id(costs)] = whittle_indices(table, costs=costs)
+                    found[id(costs)] = whittle_indices(table, None, costs, trusted_age(table))
             except NotIndexableError:
                 return f"client {checks.shown(name)} ({table.name}) is not indexable"
             except checks.TooLargeError as error:
@@ -157,7 +162,7 @@ class Baselines:
         return [found[id(costs)] for costs in self._costs]
 
 
-def _each(function: Callable[..., Floats], *columns: Sequence[Any]) -> list[Floats]:
+def _each(function: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
     """`function` of each client's arguments. Clients with the same objects share one result."""
     rows = list(zip(*columns, strict=True))
     distinct = {tuple(map(id, row)): row for row in rows}

@@ -1,10 +1,15 @@
 """One client under fixed shares, which are blind to its state."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from aoi_gym._markov.tails import Tail
 from aoi_gym._mdp import single
 from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
+
+_MOST_HIDDEN = 1e3  # Times the capped cost, so that even infinite costs can be compared.
 
 
 def blind_policy(table: Table, shares: Floats, idle: bool) -> Floats:
@@ -27,10 +32,13 @@ def savings(table: Table, costs: Floats, relative_values: Floats) -> Floats:
 
 
 class Outcomes:
-    """The long-run cost and usages of clients under fixed shares, each found once."""
+    """The long-run cost and usages of clients under fixed shares, each found once.
 
-    def __init__(self, usages: list[str], idle: bool) -> None:
-        self._usages, self._idle = usages, idle
+    Waits under fixed shares are geometric, so what a table's cap hides is added from its tail.
+    """
+
+    def __init__(self, usages: list[str], idle: bool, tails: Mapping[Table, Tail]) -> None:
+        self._usages, self._idle, self._tails = usages, idle, tails
         self._known: dict[tuple[Table, bytes], Floats] = {}
 
     def __call__(self, table: Table, shares: Floats) -> Floats:
@@ -39,5 +47,20 @@ class Outcomes:
         if key not in self._known:
             values = single.evaluate(table, blind_policy(table, shares, self._idle))
             used = ((values.frequencies * table.usage.get(u, 0)).sum() for u in self._usages)
-            self._known[key] = np.array([values.gain, *used])
+            self._known[key] = np.array([values.gain + self._hidden(table, values), *used])
         return self._known[key]
+
+    def savings(self, table: Table, costs: Floats, shares: Floats) -> Floats:
+        """What each action saves over waiting, if the shares are followed afterwards."""
+        policy = blind_policy(table, shares, self._idle)
+        values = single.evaluate(table, policy, costs)
+        if hidden := self._hidden(table, values):
+            costs = costs + table.edge[:, None] * hidden / values.frequencies[table.edge].sum()
+            values = single.evaluate(table, policy, costs)
+        return savings(table, costs, values.relative_values)
+
+    def _hidden(self, table: Table, values: single.ClientValues) -> float:
+        if table.cap is None:
+            return 0.0
+        hidden = self._tails[table].hidden(values.frequencies[table.edge].sum())
+        return min(hidden, _MOST_HIDDEN * abs(values.gain))

@@ -13,6 +13,7 @@ from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._mdp import single
 from aoi_gym._mdp.relaxation import Relaxation
 from aoi_gym._problem import Floats
+from aoi_gym.models._table import Table
 
 # A price moves by the size of a typical score once the debt is this many slots' worth of the limit.
 # Fewer would disturb the ranking, and more would leave the limit missed after 50,000 slots.
@@ -32,7 +33,9 @@ def lagrangian_slots(network: MarkovNetwork, relaxed: Relaxation) -> float:
     return INDEX_SLOTS / max(round(used / min(network.channels, network.clients), 2), 0.01)
 
 
-def debt_effects(network: MarkovNetwork, blind: Callable[[int], Floats]) -> list[Floats]:
+def debt_effects(
+    network: MarkovNetwork, tables: Sequence[Table], blind: Callable[[int], Floats]
+) -> list[Floats]:
     """What an action adds to each debt over waiting, `[state, action, debt]` for each client.
 
     A usage that waiting has too, such as being above a deadline, may respond only in later slots.
@@ -40,7 +43,7 @@ def debt_effects(network: MarkovNetwork, blind: Callable[[int], Floats]) -> list
     """
     effects: list[Floats] = []
     shared: dict[object, Floats] = {}
-    for c, table in enumerate(network._tables):
+    for c, table in enumerate(tables):
         if table in shared:
             effects.append(shared[table])
             continue

@@ -1,72 +1,161 @@
 """A network's optimum and bounds, from the solvers for coupled MDPs."""
 
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from aoi_gym import _checks as checks
+from aoi_gym._markov.capping import Capping
+from aoi_gym._markov.ladder import Ladder
 from aoi_gym._markov.network import MarkovNetwork
+from aoi_gym._mdp.caps import TOLERANCE
 from aoi_gym._mdp.episode_bound import episode_bound
 from aoi_gym._mdp.optimum import Optimum, optimum, optimum_work
 from aoi_gym._mdp.relaxation import Relaxation, relax
 from aoi_gym._mdp.system import Limit, System
-from aoi_gym._mdp.truncation import warn_if_truncated
-from aoi_gym._problem import Bound
+from aoi_gym._problem import Bound, Ints
+from aoi_gym.models._derivation import LISTED_AGES
+from aoi_gym.models._table import Table
 
 _A_SECOND = 4e9  # Of work, as the solvers count it.
 _INSTEAD = "use theory.lagrangian_bound, or simulate the baselines with compare"
+_SMALLER = "cap the ages with a lower max_age, or take fewer clients"
+JOINT_GROWTH = 1.2  # Of each cap, where the states of all clients multiply.
 
 
 class Exact:
-    def __init__(self, network: MarkovNetwork) -> None:
-        self.network = network
+    def __init__(self, network: MarkovNetwork, ladders: Sequence[Ladder]) -> None:
+        self.network, self.capping = network, Capping(network, ladders)
         limits = [
             Limit(debt.usage, None if debt.total else c, debt.levels[c] or 0.0, debt.sign)
             for debt in network._debts
             for c in debt.limited
         ]
         sharing = network.channels, network.idle, network.conflicts
-        self.system = System(network._tables, *sharing, limits, network.names)
+        self._system = System(network._tables, *sharing, limits, network.names)
         self._optima: dict[int | None, Optimum] = {}
 
-    @cached_property
-    def relaxation(self) -> Relaxation:
-        """The long-run bound. It refuses limits that cannot be met even on average."""
-        with checks.within_limits("the Lagrangian bound", "lower max_age, or take fewer clients"):
-            return relax(self.system)
+    def system(self, tables: Sequence[Table]) -> System:
+        return replace(self._system, tables=tables)
 
-    def solved(self, frames: int | None) -> Optimum:
-        """The optimum with its policy. It warns if that policy leans on a cap."""
-        if frames not in self._optima:
+    @cached_property
+    def _relaxed(self) -> tuple[Relaxation | None, float | checks.TooLargeError]:
+        """The last relaxation that was solved, and the long-run bound or why there is none."""
+        last: Any = None
+        seen: dict[int, Any] = {}
+
+        def solve(tables: list[Table]) -> Relaxation:
+            nonlocal last
+            last = relax(self.system(tables))
+            return last
+
+        # The simulator's caps are these too, so that each table is derived once.
+        turn = self.network.clients / self.network.steps_per_frame
+        first = LISTED_AGES // 2 * 2 ** int(np.log2(max(4 * turn / LISTED_AGES, 1)))
+        try:
+            with checks.within_limits("the Lagrangian bound", _SMALLER):
+                found = self.capping.settle(
+                    solve,
+                    self.capping.first(first),
+                    2,
+                    lambda client, table, _: self.capping.diverges_alone(client, table, seen),
+                )
+        except checks.TooLargeError as error:
+            return last, error
+        return last, float(found.value)
+
+    @property
+    def has_relaxation(self) -> bool:
+        return self._relaxed[0] is not None
+
+    @property
+    def relaxation(self) -> Relaxation:
+        """The long-run bound's solution. It refuses limits that cannot be met even on average.
+
+        Its caps are twice what the bound needs, or else as high as they could be raised.
+        """
+        last, refusal = self._relaxed
+        if last is None:
+            assert isinstance(refusal, checks.TooLargeError)
+            raise refusal
+        return last
+
+    @property
+    def solved_tables(self) -> Sequence[Table]:
+        """The tables on which baselines are solved."""
+        if self.capping.uncapped.any() and self.has_relaxation:
+            return self.relaxation.tables
+        return self.network._tables
+
+    def joint_caps(self, frames: int | None) -> Ints:
+        """First caps for the joint MDP: the ages beyond which the bound's policy pays nothing."""
+        if not self.capping.uncapped.any() or not self.has_relaxation:
+            return self.capping.first(LISTED_AGES // 2)
+        relaxed, caps = self.relaxation, []
+        for table, visits in zip(relaxed.tables, relaxed.visits, strict=True):
+            if table.cap is None:
+                caps.append(0)
+                continue
+            order, costs = np.argsort(-table.ages), table.costs[:, 0]
+            beyond = np.cumsum((visits * (abs(costs) + abs(relaxed.value)))[order])
+            needed = table.ages[order][beyond >= TOLERANCE * abs(relaxed.value)].max(initial=1)
+            # Nor does a cost need the ages over which it is level.
+            level = costs == costs[table.nearest(table.values + np.where(table.is_age, np.inf, 0))]
+            last = table.ages[table.start > 0].max() + (frames or np.inf)
+            caps.append(min(needed, table.ages[~level].max(initial=1), last) + 1)
+        return self.capping.first(caps)
+
+    def solved(self, frames: int | None, work: float = np.inf) -> Optimum:
+        """The optimum with its policy. It warns if that policy leans on a client's own cap."""
+
+        def solve(tables: list[Table]) -> Optimum:
+            system = self.system(tables)
+            if work < np.inf and optimum_work(system, frames) > work:
+                raise checks.TooLargeError("it would take too long")
+            return optimum(system, frames)
+
+        if frames not in self._optima or work < np.inf:
             with checks.within_limits("the exact optimum", _INSTEAD):
-                self._optima[frames] = optimum(self.system, frames)
-        warn_if_truncated(self._optima[frames].truncated, self.network.names)
+                found = self.capping.settle(solve, self.joint_caps(frames), JOINT_GROWTH)
+            self._optima[frames] = found.answer
+        self.capping.warn_if_truncated(self._optima[frames].visits, "the optimal policy")
         return self._optima[frames]
 
+    @property
+    def is_infinite(self) -> bool:
+        """Whether every policy's long-run cost is infinite."""
+        return bool(self.capping.uncapped.any()) and self._relaxed[1] == np.inf
+
     def optimum(self, frames: int | None) -> float:
-        return float(self.solved(frames).value)
+        return np.inf if frames is None and self.is_infinite else float(self.solved(frames).value)
 
     def bound(self, frames: int | None) -> float:
-        relaxed = self.relaxation
-        warn_if_truncated(relaxed.truncated, self.network.names, "the bound's policy")
-        if frames is None:
-            return float(relaxed.value)
-        return float(episode_bound(self.system, relaxed, frames))
+        relaxed, value = self.relaxation, self._relaxed[1]
+        self.capping.warn_if_truncated(relaxed.visits, "the bound's policy")
+        if frames is not None:
+            return float(episode_bound(self.system(relaxed.tables), relaxed, frames))
+        if isinstance(value, checks.TooLargeError):
+            raise value
+        return value
 
     def long_run_bound(self) -> float | None:
-        try:
-            return float(self.relaxation.value)
-        except checks.TooLargeError:
-            return None
+        value = self._relaxed[1]
+        return None if isinstance(value, checks.TooLargeError) else value
 
     def floor(self, frames: int) -> Bound | None:
-        limited = bool(self.system.limits)
-        horizon = None if limited else frames
-        try:
-            if optimum_work(self.system, horizon) <= _A_SECOND:
-                return Bound(self.optimum(horizon), "optimum", limited)
-        except checks.TooLargeError:  # It did not converge, and the bound still holds.
-            pass
-        if (value := self.long_run_bound()) is None:
+        limited = bool(self._system.limits)
+        with contextlib.suppress(checks.TooLargeError):  # The bound still holds.
+            return Bound(
+                self.solved(None if limited else frames, _A_SECOND).value, "optimum", limited
+            )
+        if limited:
+            value = self.long_run_bound()
+            return None if value is None else Bound(value, "bound", True)
+        if not self.has_relaxation:
             return None
-        if not limited:
-            value = float(episode_bound(self.system, self.relaxation, frames, _A_SECOND / 4))
-        return Bound(value, "bound", limited)
+        system = self.system(self.relaxation.tables)
+        return Bound(float(episode_bound(system, self.relaxation, frames, _A_SECOND / 4)), "bound")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from aoi_gym._learning import Array, Constraint, Flags, Learning
+from aoi_gym._markov.growth import Growth
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.tables import Tables
 from aoi_gym.models._table import Table
@@ -14,10 +15,11 @@ _MOST_LABELS = 64
 
 
 class MarkovLearning(Learning):
-    def __init__(self, network: MarkovNetwork, tables: Tables) -> None:
-        self.network, self._tables = network, tables
+    def __init__(self, growth: Growth) -> None:
+        network = self.network = growth.network
+        self._growth, self._tables = growth, Tables(network, network._tables)
         self.may_idle = network.idle
-        self.truncates = any(table.truncated.any() for table in tables.distinct)
+        self.truncates = any(table.truncated.any() for table in self._tables.distinct)
         self.constraints = tuple(
             Constraint(debt.column, debt.usage, debt.sign, np.array(debt.levels, float), debt.total)
             for debt in network._debts
@@ -42,7 +44,8 @@ class MarkovLearning(Learning):
         rows = observations[:, :-2].reshape(count, self.network.clients, -1)[:, items["client"]]
         legal = rows[..., -2] > 0
         if tables.actions > 2:  # With one action besides waiting, `pending` says it all.
-            states = tables.states(observations)[:, items["client"]]
+            tables, states = self._growth.locate(observations)
+            states = states[:, items["client"]]
             uses = items["channel"][:, None] == np.arange(len(capacities))
             used = (rows[..., -1] == items["action"]).astype(np.float32) @ uses
             legal &= (

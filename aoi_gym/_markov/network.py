@@ -18,6 +18,7 @@ from aoi_gym._markov.sharing import CONSTRAINTS, Debt
 from aoi_gym._networks import NetworkLike, resolve, resolve_as
 from aoi_gym._problem import AnyNetwork, Ints, Layout
 from aoi_gym.models import Client
+from aoi_gym.models._identity import identity, snapshot
 from aoi_gym.models._table import Table
 
 if TYPE_CHECKING:
@@ -91,6 +92,7 @@ class MarkovNetwork(AnyNetwork):
         conflicts = sharing.checked_conflicts(conflicts, names)
         if not isinstance(idle, bool | np.bool_):
             raise ValueError(f"idle must be True or False, not {checks.shown(idle)}")
+        models = _snapshots(models)
         by_id = {key: model.tabulate() for key, model in {id(m): m for m in models}.items()}
         tables = tuple(by_id[id(model)] for model in models)
         sizes = sharing.checked_channels(channels, by_id.values())
@@ -195,7 +197,7 @@ class MarkovNetwork(AnyNetwork):
 
     @cached_property
     def _key(self) -> str:
-        return json.dumps(self._fields() | {"models": records.model_records(self.models)})
+        return json.dumps(self._fields() | {"models": records.model_records(self)})
 
     def _record(self) -> dict[str, Any]:
         return json.loads(self._key)
@@ -264,7 +266,10 @@ class MarkovNetwork(AnyNetwork):
 
     def __getstate__(self) -> dict[str, Any]:
         # The tables travel too, so that a worker neither derives them again nor runs `step`.
-        return {name: getattr(self, name) for name in (*self.__dataclass_fields__, "_key")}
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: state[name] for name in self.__dataclass_fields__})
 
     def __repr__(self) -> str:
         fields = ", ".join(f"{name}={value!r}" for name, value in self._fields().items())
@@ -290,3 +295,10 @@ def _checked_models(models: Any) -> tuple[Client, ...]:
                 "aoi_gym.models.Client"
             )
     return models
+
+
+def _snapshots(models: tuple[Client, ...]) -> tuple[Client, ...]:
+    """The clients as they are now. Equal ones become one object, and so share their tables."""
+    keys = {id(model): identity(model) for model in {id(m): m for m in models}.values()}
+    copies = {key: snapshot(model) for key, model in {keys[id(m)]: m for m in models}.items()}
+    return tuple(copies[keys[id(model)]] for model in models)

@@ -5,12 +5,13 @@ import numbers
 from collections.abc import Callable
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from aoi_gym import _checks as checks
+from aoi_gym._frozen import frozen
 from aoi_gym._markov.network import MarkovNetwork
-from aoi_gym._markov.policies import MarkovRule, ranking_policy
-from aoi_gym._markov.tables import Tables
+from aoi_gym._markov.policies import MarkovRule, Ranker
 from aoi_gym._problem import Floats
 from aoi_gym.models import Client
 from aoi_gym.models._identity import parameters
@@ -23,15 +24,15 @@ def arguments(network: MarkovNetwork) -> tuple[str, ...]:
     return tuple(dict.fromkeys((*network._state_fields, *own, "action", "slots_per_frame")))
 
 
-def index_rule(tables: Tables, function: Callable[..., Any], names: list[str]) -> MarkovRule:
-    network, scores = tables.network, {}
-    for model, table in zip(network.models, network._tables, strict=True):
-        if table not in scores:
-            scores[table] = _scores(function, _constants(function, names, model, network), table)
-    policy = ranking_policy(
-        tables, [scores[table] for table in network._tables], work_conserving=True
-    )
-    return MarkovRule(network, policy)
+def index_rule(
+    network: MarkovNetwork, function: Callable[..., Any], names: list[str]
+) -> MarkovRule:
+    function, scorers = frozen(function), {}
+    for table, model in dict(zip(network._tables, network.models, strict=True)).items():
+        scorers[table] = scorer = _Scorer(function, _constants(function, names, model, network))
+        for state in np.flatnonzero(table.start).tolist():
+            scorer.check(table, state)
+    return MarkovRule(network, Ranker([scorers[t] for t in network._tables], work_conserving=True))
 
 
 def _constants(
@@ -50,22 +51,48 @@ def _constants(
     return {name: known[name] for name in names if name in known}
 
 
-def _scores(function: Callable[..., Any], given: dict[str, Any], table: Table) -> Floats:
-    scores = np.full(table.costs.shape, -np.inf)
-    fields = [(name, place) for place, name in enumerate(table.fields) if name in given]
-    for state, action in (np.argwhere(table.allowed[:, 1:]) + np.array([0, 1])).tolist():
-        given.update((name, table.states[state][place]) for name, place in fields)
-        if "action" in given:
-            given["action"] = action
+class _Scorer:
+    """One client's scores, with NaN where the function fails. That matters only once reached."""
+
+    def __init__(self, function: Callable[..., Any], constants: dict[str, Any]) -> None:
+        self._function, self._constants = function, constants
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _scorer, (cloudpickle.dumps((self._function, self._constants)),)
+
+    def __call__(self, table: Table) -> Floats:
+        scores = np.full(table.costs.shape, -np.inf)
+        with np.errstate(all="ignore"):
+            for state, action in (np.argwhere(table.allowed[:, 1:]) + np.array([0, 1])).tolist():
+                try:
+                    scores[state, action] = self._index(table, state, action)
+                except ValueError:
+                    scores[state, action] = np.nan
+        return scores
+
+    def check(self, table: Table, state: int) -> None:
+        """Raise the function's error in this state, if it has one."""
+        for action in np.flatnonzero(table.allowed[state])[1:].tolist():
+            self._index(table, state, action)
+
+    def _index(self, table: Table, state: int, action: int) -> float:
+        given = dict(self._constants)
+        for name, value in zip(
+            (*table.fields, "action"), (*table.states[state], action), strict=True
+        ):
+            if name in given:
+                given[name] = value
         try:
-            index = function(**given)
+            index = self._function(**given)
             index = index.item() if isinstance(index, np.ndarray | np.generic) else index
             if isinstance(index, numbers.Real) and index == index:
-                scores[state, action] = index
-                continue
+                return float(index)
             problem, cause = f"must give a number, but gives {checks.shown(index)}", None
         except Exception as error:
             problem, cause = f"raises {type(error).__name__}: {error}", error
         where = ", ".join(f"{name}={checks.shown(value)}" for name, value in given.items())
         raise ValueError(f"the index function {problem}, for {table.name} at {where}") from cause
-    return scores
+
+
+def _scorer(data: bytes) -> _Scorer:
+    return _Scorer(*cloudpickle.loads(data))

@@ -1,65 +1,116 @@
 """Built-in policies in the form that the kernels read, and the rule that plays one."""
 
-import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from aoi_gym._markov.batch import Compiled, MarkovBatch
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.sim import arrays, deciding
-from aoi_gym._markov.simulator import MarkovBatch
 from aoi_gym._markov.tables import Tables
 from aoi_gym._problem import AnyNetwork, Floats, Ints, Observations, Rollouts, Rule, Seeds
 from aoi_gym._simulator import in_own_memory
+from aoi_gym.models._table import Table
 
-_HUGE = 1e200  # Stands in for an infinite score, which could not be summed.
+Scorer = Callable[
+    [Table], Floats
+]  # One client's values `[state, action, ...]` on any of its tables.
+
+_HUGE = 1e280  # Stands in for an infinite score, which could not be summed.
 _INTS, _ITEMS = np.zeros(0, np.int64), np.zeros(0, np.uint32)
 _NO_RANKING = arrays.Ranking(
     _INTS, np.zeros((0, 0)), _INTS, _ITEMS, np.zeros((0, 0, 0)), np.zeros((0, 0, 0)), False
 )
 _NO_SAMPLER = arrays.Sampler(
-    _INTS, _INTS, np.zeros((0, 0)), np.zeros((0, 0), np.int64), _INTS, _ITEMS, np.zeros(0)
+    *[_INTS] * 4, np.zeros((0, 0)), np.zeros((0, 0), np.int64), _INTS, _ITEMS, np.zeros(0)
 )
 
 
-def ranking_policy(
-    tables: Tables,
-    scores: Sequence[Floats],
-    work_conserving: bool = False,
-    effects: Sequence[Floats] | None = None,
-    prices: Floats | None = None,
-) -> arrays.Policy:
+class Ranker:
     """The policy that takes the best feasible set, by each client's `scores[state, action]`.
 
-    Unless `work_conserving`, it takes only scores above 0. See `arrays.Ranking` for the others.
+    Unless `work_conserving`, it takes only scores above 0. A score that looks `margin` slots ahead
+    is not used nearer than that to a table's edge. A scorer that gives NaN has a method `check`,
+    which raises the reason. See `arrays.Ranking` for the other arguments.
     """
-    network = tables.network
-    rows: dict[tuple[int, ...], int] = {}  # Clients with the same arrays share their rows.
-    kept, firsts, size = [], [], 0
-    for c, table in enumerate(network._tables):
-        key = (id(table), id(scores[c]), id(effects[c]) if effects else 0)
-        if key not in rows:
-            rows[key], size = size, size + table.size
-            kept.append(c)
-        firsts.append(rows[key])
-    legal = tables.joined([tables.legal_in(network._tables[c]) for c in kept])
-    joined = tables.joined([np.asarray(scores[c], float) for c in kept])
-    joined = np.where(legal, np.clip(joined, -np.inf if network.idle else -_HUGE, _HUGE), -np.inf)
-    work_conserving, best = work_conserving or not network.idle, joined.max(axis=1)
-    acts = best > (-np.inf if work_conserving else 0)
-    ranks = 1 + np.unique(best, return_inverse=True)[1].astype(np.int64)
-    ranking = arrays.Ranking(
-        np.array(firsts, np.int64) - tables.first_states,
-        joined,
-        np.where(acts, ranks * arrays.PRIORITY_UNIT, 0),
-        joined.argmax(axis=1).astype(np.uint32),
-        tables.joined([effects[c] for c in kept]) if effects else _NO_RANKING.effects,
-        _NO_RANKING.prices if prices is None else np.ascontiguousarray(prices),
-        work_conserving,
-    )
-    return arrays.Policy(arrays.RANK, ranking, _NO_SAMPLER)
+
+    def __init__(
+        self,
+        scorers: Sequence[Scorer],
+        work_conserving: bool = False,
+        effects: Sequence[Scorer] = (),
+        prices: Floats | None = None,
+        margin: int = 1,
+    ) -> None:
+        self._scorers, self._effects, self._prices = scorers, effects, prices
+        self._work_conserving, self._margin = work_conserving, margin
+        self._scores: dict[tuple[int, Table], Floats] = {}  # Of the tables that came last.
+        self.reads_debts = bool(effects)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_scores": {}}
+
+    def __call__(self, tables: Tables) -> Compiled:
+        network, effects, known = tables.network, self._effects, self._scores
+        rows: dict[tuple[int, ...], int] = {}  # Clients with the same arrays share their rows.
+        scores: dict[tuple[int, Table], Floats] = {}
+        kept, parts, firsts, size = [], [], [], 0
+        faulty = np.zeros(len(tables.ages), bool)
+        for c, (table, scorer) in enumerate(zip(tables.of, self._scorers, strict=True)):
+            key, own = (
+                (id(table), id(scorer), id(effects[c]) if effects else 0),
+                (id(scorer), table),
+            )
+            if key not in rows:
+                rows[key], size = size, size + table.size
+                scores[own] = known[own] if own in known else np.asarray(scorer(table), float)
+                faulty[tables.first_states[c] :][: table.size] = np.isnan(scores[own]).any(axis=1)
+                kept.append(c)
+                parts.append(scores[own])
+            firsts.append(rows[key])
+        self._scores = scores
+        joined = tables.joined(parts)
+        legal = tables.joined([tables.legal_in(tables.of[c]) for c in kept]) & ~np.isnan(joined)
+        least = -np.inf if network.idle else -_HUGE
+        joined = np.where(legal, np.clip(joined, least, _HUGE), -np.inf)
+        work_conserving, best = self._work_conserving or not network.idle, joined.max(axis=1)
+        acts = best > (-np.inf if work_conserving else 0)
+        ranks = 1 + np.unique(best, return_inverse=True)[1].astype(np.int64)
+        ranking = _NO_RANKING._replace(
+            shifts=np.array(firsts, np.int64) - tables.first_states,
+            scores=joined,
+            priorities=np.where(acts, ranks * arrays.PRIORITY_UNIT, 0),
+            best_actions=joined.argmax(axis=1).astype(np.uint32),
+            work_conserving=work_conserving,
+        )
+        if effects:
+            ranking = ranking._replace(
+                effects=tables.joined([effects[c](tables.of[c]) for c in kept]),
+                prices=np.array(self._prices, order="C"),
+            )
+        policy = arrays.Policy(arrays.RANK, ranking, _NO_SAMPLER)
+        return Compiled(tables, policy, self._margin, faulty, self._scorers)
+
+
+class Drawer:
+    """A policy that draws its set. The draw may depend on the states in `solved` tables."""
+
+    reads_debts = False
+
+    def __init__(self, policy: arrays.Policy, solved: Sequence[Table] = ()) -> None:
+        self._policy, self._solved = policy, solved
+
+    def __call__(self, tables: Tables) -> Compiled:
+        policy = in_own_memory(self._policy)
+        if self._solved:
+            pairs = zip(self._solved, tables.of, strict=True)
+            digits = [solved.nearest(table.values) for solved, table in pairs]
+            shifts = np.cumsum([0, *map(len, digits[:-1])]) - tables.first_states
+            sampler = policy.sampler._replace(shifts=shifts, digits=np.concatenate(digits))
+            policy = policy._replace(sampler=sampler)
+        return Compiled(tables, policy)
 
 
 def systematic_policy(shares: Floats, exact_sum: int | None) -> arrays.Policy:
@@ -93,14 +144,22 @@ class MarkovRule(Rule):
     def __init__(
         self,
         network: MarkovNetwork,
-        policy: arrays.Policy,
+        source: Ranker | Drawer,
         shares: Floats | None = None,
         optimal: bool = False,
     ) -> None:
-        self.network, self.policy, self._shares, self.optimal = network, policy, shares, optimal
+        self.network, self._source, self._shares, self.optimal = network, source, shares, optimal
+        self._compiled: Compiled | None = None
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, policy=in_own_memory(state["policy"]))
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_compiled": None}
+
+    def on(self, tables: Tables) -> Compiled:
+        """The policy's arrays for these tables."""
+        compiled = self._compiled
+        if compiled is None or compiled.tables is not tables:
+            compiled = self._compiled = self._source(tables)
+        return compiled
 
     @property
     def is_blind(self) -> bool:
@@ -108,20 +167,21 @@ class MarkovRule(Rule):
 
     @property
     def reads_debts(self) -> bool:
-        return self.policy.ranking.effects.size > 0
+        return self._source.reads_debts
 
     def shares(self) -> Floats:
         assert self._shares is not None
         return self._shares.copy()
 
     def decide(self, observations: Observations, seeds: Seeds, count: int, memory: Any) -> Ints:
-        tables = self.network._problem.tables
+        tables, states = self.network._problem.growth.locate(observations)
+        compiled = self.on(tables)
+        compiled.check(states)
         cells = np.zeros((len(observations), self.network.clients), arrays.CELL)
         actions = np.empty(len(observations), np.int64)
-        if len(observations):
-            cells["state"] = tables.states(observations)
+        cells["state"] = states
         work = arrays.new_scratch(tables.chains, tables.sharing)
-        rules = (tables.chains, tables.sharing, self.policy)
+        rules = (tables.chains, tables.sharing, compiled.policy)
         arguments = (*rules, cells, work, observations, np.array(seeds, np.uint64), count, actions)
         if not _DECIDE:
             _DECIDE.append(arrays.linked(deciding.decide, *arguments))
@@ -131,10 +191,11 @@ class MarkovRule(Rule):
     def rollouts(self, network: AnyNetwork, runs: int, steps: int) -> Rollouts | None:
         if self.mismatches(network):
             return None
-        batch = functools.partial(MarkovBatch, self.network._problem.tables, self.policy)
+        assert isinstance(network, MarkovNetwork)
+        growth = network._problem.growth
         effort = 1 if self.network.steps_per_frame == 1 else 16
         work = effort * self.network.clients // self.network.steps_per_frame + 1
-        return Rollouts(lambda seeds, _: batch(seeds), work)
+        return Rollouts(lambda seeds, _: MarkovBatch(growth, self.on, seeds), work)
 
     def mismatches(self, network: AnyNetwork) -> list[str]:
         if network == self.network:

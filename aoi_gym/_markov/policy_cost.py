@@ -1,16 +1,21 @@
 """The exact cost of a policy that reads observations."""
 
+import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aoi_gym import _checks as checks
 from aoi_gym._markov.blind import blind_policy
+from aoi_gym._markov.capping import Solved
+from aoi_gym._markov.exact import JOINT_GROWTH
+from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.policies import MarkovRule
+from aoi_gym._markov.tables import Tables
 from aoi_gym._mdp import single
 from aoi_gym._mdp.policy_cost import policy_cost
-from aoi_gym._mdp.truncation import warn_if_truncated
-from aoi_gym._problem import Decide, Ints, Observations
+from aoi_gym._problem import Decide, Floats, Ints, Observations
+from aoi_gym.models._table import Table
 
 if TYPE_CHECKING:
     from aoi_gym._markov.problem import MarkovProblem
@@ -23,49 +28,69 @@ _BATCH_CELLS = 2**16
 def expected_cost(
     problem: "MarkovProblem", decide: Decide, rule: MarkovRule | None, frames: int | None
 ) -> float:
-    network = problem.network
+    network, exact = problem.network, problem.exact
+    if frames is None and exact.is_infinite:
+        return np.inf
+    solve: Any
     if rule is not None and rule.is_blind:
         sharing = {"channels", "conflicts", "idle"} & set(rule.mismatches(network))
         if sharing:
             raise ValueError(f"this Randomized was made for other {sharing.pop()}; {_SIMULATE}")
-        return _blind_cost(problem, rule, frames)
-    if rule is not None and rule.reads_debts:
+        solve, growth = functools.partial(_blind_cost, network, rule.shares(), frames), 2.0
+    elif rule is not None and rule.reads_debts:
         raise ValueError(_READS_DEBTS)
-    policy: Any
-    if rule is not None and rule.optimal and network._debts and not rule.mismatches(network):
-        policy = problem.exact.solved(None).policy
+    elif rule is not None and rule.optimal and network._debts and not rule.mismatches(network):
+        best = exact.solved(None)
+        assert best.policy is not None
+        return policy_cost(exact.system(best.tables), best.policy, frames).value
     else:
-        policy = lambda states: _joint_actions(problem, decide, states)  # noqa: E731
+        solve, growth = functools.partial(_joint_cost, problem, decide, frames), JOINT_GROWTH
+    seen: dict[int, Any] = {}
     with checks.within_limits("expected_cost", _SIMULATE):
-        found = policy_cost(problem.exact.system, policy, frames)
-    warn_if_truncated(found.truncated, network.names, "this policy")
+        found = exact.capping.settle(
+            solve,
+            exact.joint_caps(frames),
+            growth,
+            lambda *edge: frames is None and exact.capping.diverges(*edge, seen),
+        )
+    exact.capping.warn_if_truncated(found.answer.visits, "this policy")
     return float(found.value)
 
 
-def _blind_cost(problem: "MarkovProblem", rule: MarkovRule, frames: int | None) -> float:
+def _blind_cost(
+    network: MarkovNetwork, shares: Floats, frames: int | None, tables: list[Table]
+) -> Solved:
     """Under fixed shares each client is a Markov chain of its own."""
-    network, costs, truncated = problem.network, [], []
-    shares = np.split(rule.shares(), network._first_actions[1:-1])
-    for table, own in zip(network._tables, shares, strict=True):
-        policy = blind_policy(table, own, network.idle)
-        if frames is None:
-            values = single.evaluate(table, policy)
-            costs.append(values.gain)
-            truncated.append(values.frequencies[table.truncated].sum())
-        else:
-            costs.append(single.episode_cost(table, policy, frames))
-    warn_if_truncated(np.array(truncated), network.names, "this policy")
-    return float(np.mean(costs))
+    costs, visits, known = [], [], {}
+    for table, own in zip(tables, np.split(shares, network._first_actions[1:-1]), strict=True):
+        if (key := (table, own.round(14).tobytes())) not in known:
+            policy = blind_policy(table, own, network.idle)
+            if frames is None:
+                known[key] = single.evaluate(table, policy).frequencies
+            else:
+                known[key] = single.episode_frequencies(table, policy, frames)
+        costs.append(np.vdot(known[key], table.costs))
+        visits.append(known[key].sum(axis=1))
+    return Solved(float(np.mean(costs)), visits)
 
 
-def _joint_actions(problem: "MarkovProblem", decide: Decide, states: Ints) -> Ints:
+def _joint_cost(
+    problem: "MarkovProblem", decide: Decide, frames: int | None, solved: list[Table]
+) -> Any:
+    tables = Tables(problem.network, solved)
+    problem.growth.cover(tables.caps)
+    policy = functools.partial(_joint_actions, problem, decide, tables)
+    return policy_cost(problem.exact.system(solved), policy, frames)
+
+
+def _joint_actions(problem: "MarkovProblem", decide: Decide, tables: Tables, states: Ints) -> Ints:
     """Each client's action `[row, client]`, from playing one slot in each joint state."""
     network, size = problem.network, max(1, _BATCH_CELLS // problem.network.clients)
     actions = np.empty(states.shape, np.int64)
     for first in range(0, len(states), size):
         part = states[first : first + size]
         simulator = problem.simulator(len(part))
-        view = simulator.place(part + problem.tables.first_states)
+        view = simulator.place(tables, part + tables.first_states)
         for _ in range(network.steps_per_frame):
             masks = view.masks.astype(bool)
             picks = decide(view.observations, masks)

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from aoi_gym import _checks as checks
 from aoi_gym._markov import own_index, rewards
+from aoi_gym._markov.growth import Growth
 from aoi_gym._markov.learning import MarkovLearning
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.numbering import StateNumbering
 from aoi_gym._markov.policies import MarkovRule
 from aoi_gym._markov.scene import MarkovScene
 from aoi_gym._markov.simulator import MarkovSimulator
-from aoi_gym._markov.tables import Tables
-from aoi_gym._problem import Bound, Decide, Floats, Problem, Rule, Service
+from aoi_gym._problem import Bound, Decide, Problem, Rule, Service
 
 if TYPE_CHECKING:
     from aoi_gym._markov.baselines import Baselines
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 def problem_of(network: MarkovNetwork) -> "MarkovProblem":
     """Equal networks share one, since a scenario's name makes its network anew at each use."""
+    if network._has_code and any(table.cap for table in network._tables):
+        return MarkovProblem(network)  # Its record says nothing of the older ages.
     numbers: dict[Any, int] = {}  # Which clients share a table decides how states are numbered.
     return _shared(network, tuple(numbers.setdefault(t, len(numbers)) for t in network._tables))
 
@@ -42,29 +44,25 @@ class MarkovProblem(Problem):
         self.network = network
 
     @cached_property
-    def tables(self) -> Tables:
-        return Tables(self.network)
+    def growth(self) -> Growth:
+        return Growth(self.network)
 
     @cached_property
     def exact(self) -> "Exact":
         from aoi_gym._markov.exact import Exact
 
-        return Exact(self.network)
+        return Exact(self.network, self.growth.ladders)
 
     @cached_property
     def rules(self) -> "Baselines":
         from aoi_gym._markov.baselines import Baselines
 
-        return Baselines(self.tables, self.exact)
-
-    @cached_property
-    def lookahead_costs(self) -> Floats:
-        return rewards.lookahead_costs(self.tables)
+        return Baselines(self.exact)
 
     @cached_property
     def reward_scale(self) -> float:
         """Ten times a good policy's J, to two digits. The pilot run ignores long-run limits."""
-        typical = rewards.typical_cost(self.tables, self.lookahead_costs)
+        typical = rewards.typical_cost(self.growth)
         if self.network._debts:
             typical = max(typical, abs(self.exact.relaxation.value))
         return float(f"{10 * typical:.2g}")
@@ -77,12 +75,12 @@ class MarkovProblem(Problem):
 
     @cached_property
     def is_random(self) -> bool:
-        tables = self.tables.distinct
+        tables = set(self.network._tables)
         return any(len(t.targets) > t.costs.size or t.start.max() < 1 for t in tables)
 
     @property
     def has_ages(self) -> bool:
-        return self.tables.has_ages
+        return self.growth.tables.has_ages
 
     @cached_property
     def constraints(self) -> tuple[str, ...]:
@@ -96,14 +94,12 @@ class MarkovProblem(Problem):
         )
 
     def unseen_cost(self, service: Service | None, runs: int, frames: int) -> float:
-        if not self.tables.has_steep_costs:
-            return 0.0
         from aoi_gym._markov.rare_states import unseen_cost
 
         return unseen_cost(self.exact, service, runs, frames)
 
     def numbering(self, max_age: Any) -> StateNumbering:
-        return StateNumbering(self.network, max_age)
+        return StateNumbering(self.growth, max_age)
 
     def rule(self, name: str) -> Rule:
         return self.rules.rule(name)
@@ -113,7 +109,7 @@ class MarkovProblem(Problem):
         return own_index.arguments(self.network)
 
     def index_rule(self, function: Callable[..., Any], arguments: list[str]) -> Rule:
-        return own_index.index_rule(self.tables, function, arguments)
+        return own_index.index_rule(self.network, function, arguments)
 
     def reference(self) -> str:
         absent = self.absent_baselines()
@@ -141,4 +137,4 @@ class MarkovProblem(Problem):
         return None if self.network._debts else self.exact.long_run_bound()
 
     def learning(self) -> MarkovLearning:
-        return MarkovLearning(self.network, self.tables)
+        return MarkovLearning(self.growth)

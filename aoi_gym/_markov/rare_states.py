@@ -10,6 +10,7 @@ from aoi_gym._problem import Service
 from aoi_gym.models._table import Table
 
 _MAX_STATES, _MAX_CLIENTS = 20_000, 100
+_STEEP = 1e3  # One visit in thousands of slots to a state so costly would matter.
 
 
 def unseen_cost(exact: Exact, service: Service | None, runs: int, frames: int) -> float:
@@ -20,7 +21,10 @@ def unseen_cost(exact: Exact, service: Service | None, runs: int, frames: int) -
     side.
     """
     network = exact.network
-    tables = network._tables
+    sizes = (abs(table.costs[table.costs != 0]) for table in set(network._tables))
+    if not any(own.size and own.max() > _STEEP * own.min() for own in sizes):
+        return 0.0
+    tables = exact.solved_tables
     if sum(table.size for table in set(tables)) > _MAX_STATES or len(tables) > _MAX_CLIENTS:
         return 0.0
     reachable = {table: _reachable(table, frames) for table in set(tables)}

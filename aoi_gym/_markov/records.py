@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from aoi_gym.models import Client
 from aoi_gym.models._identity import identity, parameters
 from aoi_gym.models._plain import to_plain
+from aoi_gym.models._table import Table
 
 
 def counted_models(models: Iterable[Client]) -> Iterator[tuple[Client, int]]:
@@ -21,17 +22,18 @@ def counted_models(models: Iterable[Client]) -> Iterator[tuple[Client, int]]:
         yield first, 1 + len(others)
 
 
-def model_records(models: Sequence[Client]) -> list[dict[str, Any]]:
+def model_records(network: Any) -> list[dict[str, Any]]:
     """A file's `models`. One that needs a user's code has a `class` in place of a `type`."""
+    tables = dict(zip(map(id, network.models), network._tables, strict=True))
     return [
-        (to_plain(model) or _own_record(model)) | ({"count": count} if count > 1 else {})
-        for model, count in counted_models(models)
+        (to_plain(model) or _own_record(model, tables[id(model)]))
+        | ({"count": count} if count > 1 else {})
+        for model, count in counted_models(network.models)
     ]
 
 
-def _own_record(model: Client) -> dict[str, Any]:
+def _own_record(model: Client, table: Table) -> dict[str, Any]:
     """The digest of the chain stands for the code, and for any field that is not shown."""
-    table = model.tabulate()
     chain = (table.start, table.offsets, table.targets, table.probabilities, table.allowed)
     amounts = (table.costs, table.truncated, *table.usage.values())
     meaning = _digest([_digest([table.fields, table.actions], [table.values])], ())

@@ -29,13 +29,16 @@ class MarkovScene(TimelineScene):
         self._steps, self._wasted, self._states = self._steps + 1, wasted, self._now()
 
     def _now(self) -> Any:
-        return self._simulator.state.runs.cells["state"][self._run, : self._shown].copy()
+        """What the tables say of each state. Its number would not outlast their growth."""
+        return self._simulator.tables.chains.states[self._numbers()]
+
+    def _numbers(self) -> Any:
+        return self._simulator.state.runs.cells["state"][self._run, : self._shown]
 
     def timeline(self) -> Timeline:
         network, per_slot = self._network, self._network.steps_per_frame
-        tables = network._problem.tables
-        states, clients = tables.chains.states, tables.sharing.items["client"]
-        heights = states["age" if tables.has_ages else "cost"]
+        tables = self._simulator.tables
+        clients, height = tables.sharing.items["client"], "age" if tables.has_ages else "cost"
         first = self._steps - len(self._past)
         history = [before for before, *_ in self._past] + [self._states]
         slots = []
@@ -52,18 +55,16 @@ class MarkovScene(TimelineScene):
                 and end < len(history)
                 and client < self._shown
             ):
-                old, new = states[before[client]], states[history[end][client]]
+                old, new = before[client], history[end][client]
                 at_cap = new["age"] == old["age"] and new["truncated"]
                 outcome = "lost" if new["age"] > old["age"] or at_cap else "delivered"
-            slots.append(
-                Slot(frame + 1, place, heights[before].astype(np.float32), client, outcome)
-            )
+            slots.append(Slot(frame + 1, place, _heights(before[height]), client, outcome))
         return Timeline(
             network,
-            heights[self._states].astype(np.float32),
+            _heights(self._states[height]),
             slots,
             self._status(slots),
-            "age" if tables.has_ages else "cost",
+            height,
             [self._details(client) for client in range(self._shown)],
         )
 
@@ -76,7 +77,12 @@ class MarkovScene(TimelineScene):
         return f"After step {last.slot + 1} of {steps} in slot {last.frame}"
 
     def _details(self, client: int) -> str:
-        tables, table = self._network._problem.tables, self._network._tables[client]
-        values = table.values[self._states[client] - tables.first_states[client]]
+        tables = self._simulator.tables
+        table = tables.of[client]
+        values = table.values[self._numbers()[client] - tables.first_states[client]]
         fields = zip(table.fields, values, strict=True)
         return ", ".join(f"{k} {v:g}" for k, v in fields if k != "age" or not tables.has_ages)
+
+
+def _heights(values: Any) -> Any:
+    return np.clip(values.astype(float), -1e30, 1e30).astype(np.float32)

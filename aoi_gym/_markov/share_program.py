@@ -30,7 +30,7 @@ class ShareProgram:
         best_set: Callable[[Floats], NDArray[Any]],
         searches: int,
     ) -> None:
-        self._network, self._outcomes = tables.network, outcomes
+        self._network, self._tables, self._outcomes = tables.network, tables.of, outcomes
         self._sets, self._best_set, self._searches = sets, best_set, searches if sets else 0
         self._weights = np.zeros(0)
 
@@ -38,7 +38,7 @@ class ShareProgram:
         """Each client's best mean of its `points[point, action]`."""
         network = self._network
         owners = np.repeat(np.arange(network.clients), list(map(len, points)))
-        pairs = zip(network._tables, points, strict=True)
+        pairs = zip(self._tables, points, strict=True)
         found = np.array([self._outcomes(table, point) for table, own in pairs for point in own])
         shares = sparse.csr_array(sparse.block_diag([own.T for own in points]))
         own_rows = sparse.csr_array((np.ones(len(owners)), (owners, np.arange(len(owners)))))

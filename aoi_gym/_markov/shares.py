@@ -27,17 +27,15 @@ class Shares(NamedTuple):
     probabilities: Floats  # Of each set. They give each item at least its share.
 
 
-def best_shares(tables: Tables) -> Shares:
+def best_shares(tables: Tables, outcomes: Outcomes) -> Shares:
     network, sharing = tables.network, tables.sharing
-    outcomes = Outcomes([debt.usage for debt in network._debts], network.idle)
     fair = min(1.0, network.steps_per_frame / network.clients)
     grid = np.append(0, np.unique(np.minimum(fair * 2.0 ** np.arange(-5, 6), 1)))
     grid = np.union1d(grid, 1.0)
-    usable = [np.flatnonzero(tables.legal_in(table).any(axis=0)) - 1 for table in network._tables]
-    axes = [np.eye(len(t.actions) - 1)[own] for t, own in zip(network._tables, usable, strict=True)]
+    usable = [np.flatnonzero(tables.legal_in(table).any(axis=0)) - 1 for table in tables.of]
+    axes = [np.eye(len(t.actions) - 1)[own] for t, own in zip(tables.of, usable, strict=True)]
     mixes = [
-        _useful_mix(outcomes, table, own, fair)
-        for table, own in zip(network._tables, axes, strict=True)
+        _useful_mix(outcomes, table, own, fair) for table, own in zip(tables.of, axes, strict=True)
     ]
     few, work = network.idle_action <= _FEW, arrays.new_scratch(tables.chains, sharing)
     choose = arrays.linked(deciding.choose, sharing, work)
@@ -115,11 +113,11 @@ def _frank_wolfe(
     """
     network, owners = tables.network, tables.sharing.items["client"]
     middles, slopes = np.sqrt(grid[1:-1] * grid[2:]), {}
-    for table, mix in dict(zip(network._tables, mixes, strict=True)).items():
+    for table, mix in dict(zip(tables.of, mixes, strict=True)).items():
         axes = np.outer(mix > 0, mix) if mix.any() else np.eye(len(mix))
         costs = np.array([[outcomes(table, share * own)[0] for share in grid[1:]] for own in axes])
         slopes[table] = -np.diff(costs) / np.diff(grid[1:]) * middles**2
-    falls, items = np.vstack([slopes[table] for table in network._tables]), np.arange(len(owners))
+    falls, items = np.vstack([slopes[table] for table in tables.of]), np.arange(len(owners))
     shares, weights = np.zeros(len(items)), dict[bytes, int]()
     parts = np.concatenate(mixes)
     if not network.conflicts:

@@ -18,28 +18,37 @@ from aoi_gym.models._table import Table
 # Under conflicts the best set is found exactly if there are at most so many sets to choose from.
 MAX_SEARCHED = 2**20
 _MAX_MOVES = 200_000_000
-_STEEP = 1e3
 
 
 class Tables:
-    """The arrays of one network.
+    """The arrays of one network, from a table for each client. They never change.
 
     Attributes:
-        distinct: The clients' tables, each once. Their states are numbered in this order.
+        of: Each client's table.
+        distinct: The same, each once. Their states are numbered in this order.
         first_states: The number of each client's first state.
+        caps: The age up to which each client is listed, or 0 if its table is whole.
     """
 
-    def __init__(self, network: MarkovNetwork) -> None:
-        self.network = network
-        self.distinct = list(dict.fromkeys(network._tables))
+    def __init__(self, network: MarkovNetwork, tables: Sequence[Table]) -> None:
+        self.network, self.of = network, tuple(tables)
+        self.distinct = list(dict.fromkeys(tables))
+        self.caps = np.array([table.cap or 0 for table in tables], np.int64)
+        self.grows = bool(self.caps.any())
         self.actions = max(len(table.actions) for table in self.distinct)
         self._sizes = [table.size for table in self.distinct]
         checks.whole(
             "the number of states times actions", sum(self._sizes) * self.actions, _MAX_MOVES
         )
         self._firsts = dict(zip(self.distinct, np.cumsum([0, *self._sizes]), strict=False))
-        self.first_states = np.array([self._firsts[table] for table in network._tables], np.int64)
-        self.has_ages = all(map(_has_ages, self.distinct))
+        self.first_states = np.array([self._firsts[table] for table in tables], np.int64)
+        self.has_ages = all(map(_has_ages, set(network._tables)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tables, (self.network, self.of)
+
+    def __deepcopy__(self, memo: Any) -> "Tables":
+        return self
 
     def joined(self, parts: Sequence[NDArray[Any]], fill: Any = 0) -> NDArray[Any]:
         """Arrays `[state, action, ...]` end to end, with `fill` for actions that a client lacks."""
@@ -52,12 +61,6 @@ class Tables:
 
     def each(self, part: Callable[[Table], NDArray[Any]]) -> NDArray[Any]:
         return self.joined([part(table) for table in self.distinct])
-
-    @cached_property
-    def has_steep_costs(self) -> bool:
-        """Whether some state is so costly that one visit in thousands of slots would matter."""
-        costs = (abs(table.costs[table.costs != 0]) for table in self.distinct)
-        return any(own.size and own.max() > _STEEP * own.min() for own in costs)
 
     @cached_property
     def usage(self) -> Floats:
@@ -80,6 +83,23 @@ class Tables:
         for table, first in self._firsts.items():
             values[first : first + table.size, list(map(fields.index, table.fields))] = table.values
         return values + np.float32(0)  # Which makes -0.0 into 0.0.
+
+    @cached_property
+    def ages(self) -> Floats:
+        return np.concatenate([table.ages for table in self.distinct])
+
+    @property
+    def age_field(self) -> int:
+        return self.network._state_fields.index("age")
+
+    @cached_property
+    def headroom(self) -> Floats:
+        """The fewest slots in which each state can reach its table's edge."""
+        return np.concatenate([table.headroom for table in self.distinct])
+
+    def renumbered(self, other: "Tables", states: Ints) -> Ints:
+        """The numbers here of `states[..., client]`, which are numbered as in `other`."""
+        return self._numbers(other.values[states])
 
     @cached_property
     def legal(self) -> NDArray[np.bool_]:
@@ -110,18 +130,18 @@ class Tables:
             outcomes.append(own)
             starts[table], at = at + offsets[-2], at + len(own)
         all_moves = self.joined(moves)
-        all_moves["cost"] = costs - costs[:, :1]
+        np.subtract(costs, costs[:, :1], out=all_moves["cost"], where=np.isfinite(costs[:, :1]))
         stand_in = 0 if network.idle else self.legal.argmax(axis=1)[:, None]
         all_moves["played"] = np.where(self.legal, np.arange(self.actions), stand_in)
         states = np.zeros(len(costs), arrays.STATE)
         states["cost"], states["next"] = costs[:, 0], all_moves["next"][:, 0, 0]
-        states["truncated"] = np.concatenate([table.truncated for table in self.distinct])
+        states["truncated"] = np.concatenate([t.truncated & ~t.edge for t in self.distinct])
         if self.has_ages:
-            states["age"] = self.values[:, network._state_fields.index("age")]
+            states["age"] = self.ages
         clients = np.zeros(network.clients, arrays.CLIENT)
         clients["states"], clients["start"] = (
             self.first_states,
-            [starts[t] for t in network._tables],
+            [starts[t] for t in self.of],
         )
         clients["items"] = network._first_actions[:-1]
         clients["actions"] = np.diff(network._first_actions)
@@ -174,10 +194,16 @@ class Tables:
         order = np.argsort(keys)
         return keys[order], order
 
+    def seen(self, observations: Observations) -> NDArray[np.float32]:
+        """The fields of each client's state, `[row, client, field]`."""
+        shape = (len(observations), self.network.clients, len(self.network._layout.columns))
+        return observations[:, :-2].reshape(shape)[..., : self.values.shape[1]] + np.float32(0)
+
     def states(self, observations: Observations) -> Ints:
         """The number of each client's state, `[row, client]`."""
-        rows = observations[:, :-2].reshape(len(observations), self.network.clients, -1)
-        seen = rows[..., : self.values.shape[1]] + np.float32(0)
+        return self._numbers(self.seen(observations))
+
+    def _numbers(self, seen: NDArray[np.float32]) -> Ints:
         (keys, order), wanted = self._lookup, _hashed(seen, self.first_states)
         places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         for row, client in np.argwhere(keys[places] != wanted)[:1]:

@@ -16,7 +16,7 @@ from aoi_gym._mdp.sparse import MDP
 from aoi_gym._problem import Floats, Ints
 
 NO_ROOM, OVER_BUDGET = -1, -2
-_NEVER = 1e-200  # A smaller probability counts as 0, so that its inverse cannot overflow.
+_NEVER = 1e-250  # A smaller probability counts as 0, so that its inverse cannot overflow.
 _RARE = 1e5  # A root that takes longer to recur costs the relative values too many digits.
 
 

@@ -15,7 +15,7 @@ from aoi_gym._problem import Floats, Ints
 
 MAX_STATES = 5_000_000
 MAX_BACKUP = 5e8  # Operations.
-FORBIDDEN = 1e200  # The cost of an action that is not allowed. Infinity times 0 would be NaN.
+FORBIDDEN = 1e280  # The cost of an action that is not allowed. Infinity times 0 would be NaN.
 
 
 class Factored:

@@ -1,5 +1,6 @@
 """The least cost of any policy, on the joint MDP."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from aoi_gym._mdp.sweeps import CALL, Model, Sweeps
 from aoi_gym._mdp.system import System
 from aoi_gym._mdp.value_iteration import backward_induction
 from aoi_gym._problem import Floats, Ints
+from aoi_gym.models._table import Table
 
 _STUCK = "some joint state cannot keep every channel busy; use idle=True"
 _KEPT_CHOICES = 200_000_000
@@ -37,7 +39,8 @@ class JointPolicy(NamedTuple):
 
 class Optimum(NamedTuple):
     value: float  # In units of J.
-    truncated: Floats  # Each client's share of slots in truncated states.
+    tables: Sequence[Table]
+    visits: list[Floats]  # Roughly each client's share of slots in each state, if any has a cap.
     # None for an episode, and where limits are best met by a mixture that is not stationary.
     policy: JointPolicy | None
 
@@ -62,7 +65,7 @@ def optimum(system: System, frames: int | None = None) -> Optimum:
             factored.Factored(system, actions, size.factored),
             np.arange(int(size.states)),
         )
-        if not system.idle and model.backup(0 * model.start)[0].max() > 1e100:
+        if not system.idle and model.backup(0 * model.start)[0].max() > factored.FORBIDDEN / 1e10:
             raise ValueError(_STUCK)
 
     choices: Any = None
@@ -90,7 +93,9 @@ def optimum(system: System, frames: int | None = None) -> Optimum:
         order = places[places >= 0]  # As `argsort`, in linear time.
         table = choices[order].astype(np.int64), probabilities[order]
         policy = JointPolicy(strides(system), codes[order], actions, *table)
-    return Optimum(total / len(system.tables), truncated_shares(system, codes, shares), policy)
+    return Optimum(
+        total / len(system.tables), system.tables, _visits(system, codes, shares), policy
+    )
 
 
 def optimum_work(system: System, frames: int | None = None) -> float:
@@ -107,12 +112,12 @@ def optimum_work(system: System, frames: int | None = None) -> float:
     return backup * _TYPICAL_BACKUPS * (1 + 10 * len(system.limits))
 
 
-def truncated_shares(system: System, codes: Ints, shares: Floats) -> Floats:
-    """Each client's share of time in truncated states, from that of each joint state."""
+def _visits(system: System, codes: Ints, shares: Floats) -> list[Floats]:
+    """Each client's share of time in each of its states, from that of each joint state."""
     visited = np.flatnonzero(shares)
     codes, shares = codes[visited], shares[visited]
     pairs = zip(system.tables, strides(system), strict=True)
-    return np.array([shares @ t.truncated[codes // step % t.size] for t, step in pairs])
+    return [np.bincount(codes // step % t.size, shares, t.size) for t, step in pairs]
 
 
 def _plan(system: System) -> tuple[Ints, Size, bool]:

@@ -1,156 +1,160 @@
 """The optimal policy of one client, followed as the charge for acting rises.
 
 Under a fixed policy, what another action would add to the cost is linear in the charge:
-`extra[row, 0] + charge * extra[row, 1]`. The policy is optimal until the first of these reaches
-0, and then that one row enters it. This is the parametric simplex method.
+`extra[row, MORE] + charge * extra[row, SLOPE]`. The policy is optimal until the first of these
+reaches 0, and then that one row enters it. This is the parametric simplex method.
+
+As the discount tends to 1, that extra cost is a Laurent series in the interest rate (Puterman,
+8.2 and 10.3). Its terms compare the gains, then the relative values, and then how early the costs
+fall. A row is judged by its first term that is not 0 at every charge. So the policy is Blackwell
+optimal between pivots, and the indices are the limits of the discounted ones.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aoi_gym._compiled import bare_kernel, inlined
-from aoi_gym._mdp import elimination as el
 from aoi_gym._mdp.sparse import MDP
 from aoi_gym._problem import Floats, Ints
 
-GOING, FINISHED, NOT_INDEXABLE, MULTICHAIN = range(4)
-_ROUNDING = 1e-12  # Relative to the terms of a slope.
+# The columns of `extra`. A size bounds the terms that were summed, and so the rounding error.
+MORE, SLOPE, MORE_SIZE, SLOPE_SIZE = range(4)
+# A tie is between waiting and acting, or else only between two ways of acting.
+GOING, FINISHED, NOT_INDEXABLE, MULTICHAIN, TIED_WITH_WAITING, TIED_ACTIONS = range(6)
+TERMS = 8  # Of the series, from the relative values on. Rows that agree in all of them are equal.
+_ROUNDING = 1e-13  # Relative to a size.
+_CLEARLY = 1e3  # So many times the rounding error is no accident.
 
 
 class Path(NamedTuple):
     """How far the charge has risen, and what each state has done on the way."""
 
     rows: Ints  # The policy. A state's first row is waiting.
-    since: Floats  # The charge from which each state has held its row.
+    since: Ints  # How often the charge had risen when each state took its row.
     indices: Floats  # The charge up to which it acted.
     acted: Ints  # The row with which it last did so.
     waited: Ints  # Whether it has waited over some range of charges.
-    charge: Floats  # One entry.
-    culprit: Ints  # One entry: a state that acts again after waiting.
-    flat: float  # A smaller slope counts as 0.
-    tie: float  # Charges that differ by less than this share of `unit` and their size are equal.
-    unit: float
-    ceiling: float  # A higher charge counts as infinite.
+    tied: NDArray[np.bool_]  # For each row, whether it needs the series' next term.
+    charge: Floats  # The charge, and its rounding error.
+    rises: Ints  # One entry: how often the charge has risen by clearly more than that.
+    last: Ints  # One entry: the state that changed last, or that acts again after waiting.
+
+
+def new_path(mdp: MDP) -> Path:
+    """A path at a charge of −∞, where each state takes its last action."""
+    return Path(
+        rows=mdp.first[1:] - 1,
+        since=np.zeros(mdp.size, np.int64),
+        indices=np.full(mdp.size, -np.inf),
+        acted=mdp.first[:-1].copy(),
+        waited=np.zeros(mdp.size, np.int64),
+        tied=np.zeros(len(mdp.costs), bool),
+        charge=np.array([-np.inf, 0]),
+        rises=np.zeros(1, np.int64),
+        last=np.zeros(1, np.int64),
+    )
 
 
 @inlined
-def _leave(mdp: MDP, path: Path, state: int, charge: float) -> bool:
+def is_flat(extra: Floats, row: int) -> bool:
+    return abs(extra[row, SLOPE]) <= _ROUNDING * extra[row, SLOPE_SIZE]
+
+
+@inlined
+def is_zero(extra: Floats, row: int) -> bool:
+    """Whether a row's term is 0 at every charge."""
+    small = abs(extra[row, MORE]) <= _CLEARLY * _ROUNDING * extra[row, MORE_SIZE]
+    return is_flat(extra, row) and small
+
+
+@inlined
+def _error(extra: Floats, row: int, charge: float) -> float:
+    return _ROUNDING * (extra[row, MORE_SIZE] + abs(charge) * extra[row, SLOPE_SIZE])
+
+
+@inlined
+def _entry(extra: Floats, row: int, charge: float) -> float:
+    """The charge at which a row enters: −∞ if it is better already, and ∞ if it never will be."""
+    more, slope = extra[row, MORE], extra[row, SLOPE]
+    if is_flat(extra, row):
+        return -np.inf if more < 0 else np.inf
+    if slope < 0:
+        return more / -slope
+    if charge == -np.inf or more + charge * slope < -_CLEARLY * _error(extra, row, charge):
+        return -np.inf
+    return np.inf
+
+
+@inlined
+def _leave(mdp: MDP, path: Path, state: int) -> bool:
     """Note that a state gives up its row. Returns whether that is in keeping with an index."""
-    since, row = path.since[state], path.rows[state]
-    lasted = charge - since > path.tie * (min(abs(since), abs(charge), 1e200) + path.unit)
-    path.since[state] = charge
+    row, lasted = path.rows[state], path.since[state] < path.rises[0]
+    path.since[state], path.last[0] = path.rises[0], state
     if row == mdp.first[state]:
         path.waited[state] |= lasted
     elif not path.waited[state]:
-        path.indices[state] = charge
+        path.indices[state] = path.charge[0]
         if lasted:
             path.acted[state] = row
     elif lasted:
-        path.culprit[0] = state
         return False
     return True
 
 
 @inlined
-def _enter(mdp: MDP, path: Path, state: int, row: int, charge: float) -> int:
-    """Raise the charge to where `row` enters. Without a row, the policy holds for ever."""
-    if row < 0 or charge > path.ceiling:
-        for each in range(len(path.rows)):
-            if not _leave(mdp, path, each, np.inf):
+def _improve_all(mdp: MDP, path: Path, extra: Floats) -> None:
+    """A step of policy iteration at a charge of −∞, where the path has yet to begin."""
+    for state in range(len(path.rows)):
+        held, best = path.rows[state], (np.inf, np.inf)
+        for row in range(mdp.first[state], mdp.first[state + 1]):
+            if row != held and not path.tied[row] and _entry(extra, row, -np.inf) == -np.inf:
+                rank = (0.0 if is_flat(extra, row) else -extra[row, SLOPE], extra[row, MORE])
+                if rank < best:
+                    path.rows[state], best = row, rank
+
+
+@bare_kernel
+def pivot(mdp: MDP, path: Path, extra: Floats, before: int) -> int:
+    """Raise the charge until a row enters, or ask for the next term of the rows in `path.tied`.
+
+    `before` is what the term before returned, or TIED_WITH_WAITING for the first, or GOING if no
+    term follows. Ties between two ways of acting need only one term more than those with waiting.
+    At a charge of −∞ many states may change at once.
+    """
+    charge, ties = path.charge[0], GOING
+    first, chosen, entering = np.inf, 0, 0
+    for state in range(len(path.rows)):
+        held, wait = np.uint64(path.rows[state]), np.uint64(mdp.first[state])
+        for row in range(wait, np.uint64(mdp.first[state + 1])):
+            path.tied[row] = row != held and is_zero(extra, row)
+            if path.tied[row]:
+                if row == wait or held == wait:
+                    ties = TIED_WITH_WAITING
+                elif ties == GOING and before == TIED_WITH_WAITING:
+                    ties = TIED_ACTIONS
+            elif row != held:
+                entry = _entry(extra, row, charge)
+                if entry < first:
+                    first, chosen = entry, state
+                    entering = np.int64(row)  # type: ignore[assignment]
+    if ties != GOING and before != GOING:
+        return ties
+    if first == np.inf:
+        path.charge[0], path.rises[0] = np.inf, path.rises[0] + 1
+        for state in range(len(path.rows)):
+            if not _leave(mdp, path, state):
                 return NOT_INDEXABLE
         return FINISHED
-    path.charge[0] = max(path.charge[0], charge)
-    if not _leave(mdp, path, state, path.charge[0]):
+    if first > charge:
+        error = _error(extra, entering, first) / -extra[entering, SLOPE]
+        path.rises[0] += first - charge > _CLEARLY * (error + path.charge[1])
+        path.charge[0], path.charge[1] = first, error
+    elif charge == -np.inf:
+        _improve_all(mdp, path, extra)
+        return GOING
+    if not _leave(mdp, path, chosen):
         return NOT_INDEXABLE
-    path.rows[state] = row
-    return GOING
-
-
-@bare_kernel
-def enter(mdp: MDP, path: Path, state: int, row: int, charge: float) -> int:
-    return _enter(mdp, path, state, row, charge)
-
-
-@inlined
-def _means(mdp: MDP, values: Floats, row: Any, of_sizes: bool) -> tuple[float, float]:
-    """The mean cost and transmissions after a row, or the mean of their sizes."""
-    cost = sends = 0.0
-    for k in range(np.uint64(mdp.offsets[row]), np.uint64(mdp.offsets[row + np.uint64(1)])):
-        p, target = mdp.probabilities[k], np.uint32(mdp.targets[k])
-        cost += p * (abs(values[0, target]) if of_sizes else values[0, target])
-        sends += p * (abs(values[1, target]) if of_sizes else values[1, target])
-    return cost, sends
-
-
-@bare_kernel
-def follow(
-    mdp: MDP,
-    path: Path,
-    f: el.Factors,
-    discount: float,
-    budget: float,
-    pivots: int,
-    work: Floats,
-    extra: Floats,
-) -> int:
-    """Make up to `pivots` pivots.
-
-    With none, fill `extra[row]`: its two terms, the size of the first, and the slope that is flat.
-    `work` has four rows of states. Returns a status, or a failure of elimination.
-    """
-    size, rows = len(path.rows), path.rows
-    top, values = size - 1, work[:2]
-    for _ in range(max(pivots, 1)):
-        head = f.head[0]
-        classes = el.factorize(mdp, rows, discount, f, top, budget)
-        if classes != 1:
-            return classes if classes < 0 else MULTICHAIN
-        if head != f.head[0]:
-            head, top = f.head[0], size - 1
-        for i in range(top + 1):
-            state = el.place_of(i, head)
-            work[2, i], work[3, i] = mdp.costs[rows[state]], rows[state] != mdp.first[state]
-        root = 0
-        while f.stays[root] > 0:
-            root += 1
-        el.accumulate(f, work[2], top)
-        el.accumulate(f, work[3], top)
-        cost_gain, sends_gain = work[2, root] / f.times[root], work[3, root] / f.times[root]
-        values[0, root] = values[1, root] = 0.0
-        for i in range(size):
-            cost, sends = work[2, i] - cost_gain * f.times[i], work[3, i] - sends_gain * f.times[i]
-            for k in range(np.uint64(f.ends[2 * i + 1]), np.uint64(f.ends[2 * i])):
-                cost += f.weights[k] * values[0, np.uint32(f.places[k])]
-                sends += f.weights[k] * values[1, np.uint32(f.places[k])]
-            if i != root:
-                values[0, i], values[1, i] = cost, sends
-        el.swap_head(f, values[0])
-        el.swap_head(f, values[1])
-
-        first, chosen, entering = np.inf, 0, -1
-        for state in range(size):
-            held, wait = np.uint64(rows[state]), np.uint64(mdp.first[state])
-            cost, sends = values[0, state], values[1, state]
-            for row in range(wait, np.uint64(mdp.first[state + 1])):
-                if row == held:
-                    continue
-                more, slope = _means(mdp, values, row, False)
-                more = mdp.costs[row] + discount * more - cost - cost_gain
-                slope = (row != wait) + discount * slope - sends - sends_gain
-                if pivots and not (slope < -path.flat and more < -slope * first):
-                    continue
-                more_size, slope_size = _means(mdp, values, row, True)
-                flat = path.flat + _ROUNDING * (slope_size + abs(sends))
-                if not pivots:
-                    extra[row, 0], extra[row, 1], extra[row, 3] = more, slope, flat
-                    extra[row, 2] = more_size + abs(cost) + abs(cost_gain)
-                elif slope < -flat:
-                    first, chosen = more / -slope, state
-                    entering = np.int64(row)  # type: ignore[assignment]
-        if pivots:
-            status = _enter(mdp, path, chosen, entering, first)
-            if status != GOING:
-                return status
-            top = int(el.place_of(chosen, head))
+    path.rows[chosen] = entering
     return GOING

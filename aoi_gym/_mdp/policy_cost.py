@@ -17,7 +17,7 @@ _MAX_KEPT = 200_000_000  # Clients' actions, over all states.
 
 class PolicyCost(NamedTuple):
     value: float  # In units of J.
-    truncated: Floats  # Each client's share of slots in truncated states.
+    visits: list[Floats]  # Each client's share of slots in each state.
     usage: dict[str, Floats]  # Each client's mean a slot.
 
 
@@ -54,16 +54,16 @@ def policy_cost(
 
     frequencies = shares[decisions.states] * decisions.weights
     codes, count = codes[decisions.states], len(system.tables)
-    total, truncated = 0.0, np.zeros(count)
+    total, visits = 0.0, []
     usage = {name: np.zeros(count) for table in system.tables for name in table.usage}
     for client, table in enumerate(system.tables):
         cells = codes // steps[client] % table.size * len(table.actions)
         own = np.bincount(cells + decisions.actions[:, client], frequencies, table.costs.size)
         total += float(own @ table.costs.ravel())
-        truncated[client] = own.reshape(table.costs.shape)[table.truncated].sum()
+        visits.append(own.reshape(table.costs.shape).sum(axis=1))
         for name, amounts in table.usage.items():
             usage[name][client] = own @ amounts.ravel()
-    return PolicyCost(total / count, truncated, usage)
+    return PolicyCost(total / count, visits, usage)
 
 
 class _Asker:

@@ -1,5 +1,6 @@
 """The long-run lower bound: every rule of sharing need only hold on average."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from aoi_gym._mdp.decomposition import Block, blame, decompose
 from aoi_gym._mdp.sparse import client_mdp
 from aoi_gym._mdp.system import System
 from aoi_gym._problem import Floats
+from aoi_gym.models._table import Table
 
 
 class Relaxation(NamedTuple):
@@ -21,8 +23,9 @@ class Relaxation(NamedTuple):
     priced_costs: list[Floats]  # With the limits' usage priced, but without the charges.
     relative_values: list[Floats]  # Of the best policy under both.
     frequencies: list[Floats]  # `[state, action]`, which together meet every row.
-    truncated: Floats  # Each client's share of slots in truncated states.
+    visits: list[Floats]  # Their sums over the actions.
     prices: Floats  # Of each row of the `Coupling`.
+    tables: Sequence[Table]
 
 
 def check_feasible(system: System) -> None:
@@ -52,16 +55,10 @@ def relax(system: System) -> Relaxation:
             share * single.described(table, part.solution).frequencies for share, part in parts
         )
         values = best.solution.values[client_mdp(table).rank]
-        own = (
-            np.append(0, charges),
-            costs,
-            values,
-            frequencies,
-            frequencies[table.truncated].sum(),
-        )
+        own = np.append(0, charges), costs, values, frequencies, frequencies.sum(axis=1)
         for client in group.members:
             clients[client] = own
-    charged, priced, relative, shares, truncated = map(list, zip(*clients, strict=True))
+    charged, priced, relative, shares, visits = map(list, zip(*clients, strict=True))
     return Relaxation(
         value=mixture.value / len(clients),
         multipliers=mixture.prices[coupling.shared :] / coupling.units,
@@ -69,8 +66,9 @@ def relax(system: System) -> Relaxation:
         priced_costs=priced,
         relative_values=relative,
         frequencies=shares,
-        truncated=np.array(truncated),
+        visits=visits,
         prices=mixture.prices,
+        tables=system.tables,
     )
 
 

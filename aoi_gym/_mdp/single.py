@@ -33,10 +33,10 @@ def evaluate(table: Table, policy: Any, costs: Floats | None = None) -> ClientVa
     return ClientValues(found.gain, found.values[rank], shares[:, None] * weights, policy)
 
 
-def episode_cost(table: Table, policy: Any, frames: int) -> float:
-    """A stationary policy's mean cost a slot over an episode."""
-    chain, _ = _chain(table, policy, None)
-    return float(occupancy(chain, frames) @ chain.costs)
+def episode_frequencies(table: Table, policy: Any, frames: int) -> Floats:
+    """A stationary policy's share of an episode's slots in each `[state, action]`."""
+    chain, weights = _chain(table, policy, None)
+    return occupancy(chain, frames)[client_mdp(table).rank, None] * weights
 
 
 def solve(table: Table, costs: Floats | None = None) -> ClientValues:

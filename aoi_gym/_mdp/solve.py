@@ -87,7 +87,7 @@ def _iterated_occupancy(chain: MDP, sizes: Floats, steps: int) -> Floats:
 
     def step(mass: Floats) -> tuple[Floats, Floats]:
         moved, visits = mass.copy(), np.empty_like(mass)
-        circulate(chain, rows, moved, visits, 1e-200)
+        circulate(chain, rows, moved, visits, 1e-250)
         return moved, visits
 
     mass, recurrent = chain.start, closed[labels]

@@ -131,7 +131,7 @@ def _settle(chain: MDP, values: Floats, spare: Floats, sweeps: int) -> None:
 @bare_kernel
 def _push(mdp: MDP, rows: Ints, mass: Floats, new: Floats) -> None:
     for state, row in enumerate(rows):
-        if mass[state] > 1e-200:
+        if mass[state] > 1e-250:
             for k in range(mdp.offsets[row], mdp.offsets[row + 1]):
                 new[mdp.targets[k]] += mdp.probabilities[k] * mass[state]
 

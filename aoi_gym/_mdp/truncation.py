@@ -1,6 +1,5 @@
 """The warning that a policy leans on a client's cap, which makes starving that client cheap."""
 
-import warnings
 from collections.abc import Sequence
 
 from aoi_gym import _checks as checks
@@ -24,11 +23,3 @@ def truncation_warning(shares: Floats | None, names: Sequence[str]) -> str | Non
         f"states{also}, where its cost stops growing, so J is understated; raise its max_age"
         + starved
     )
-
-
-def warn_if_truncated(
-    shares: Floats, names: Sequence[str], who: str = "the optimal policy"
-) -> None:
-    """Give the `truncation_warning`, if any, for the policy that `who` names."""
-    if message := truncation_warning(shares, names):
-        warnings.warn(f"under {who}, {message}", stacklevel=2)

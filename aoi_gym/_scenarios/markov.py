@@ -56,7 +56,7 @@ _THROUGHPUT = {
 _CONFLICTS = {
     "models": _models(
         "bernoulli-link",
-        {},
+        {"max_age": 100},
         success=[0.9, 0.4, 0.7, 0.3, 0.95, 0.6, 0.5, 0.8, 0.35, 1.0, 0.45, 0.75],
         weight=[1, 4, 1, 2, 8, 1, 2, 1, 1, 4, 2, 1],
     ),

@@ -93,7 +93,7 @@ class BroadcastEnv(gym.Env[NDArray[np.float32], Any]):
         """Make the buffers that every step reuses: a step costs little more than its calls."""
         simulator = self._simulator
         view, action = simulator.new_view(), np.zeros(1, dtype=np.int64)
-        arguments = (simulator.state, action, *view)
+        arguments = (action, *view)
         numbers, wasted = view.numbers.reshape(2).data, view.wasted.data
         self._buffers = action.data, arguments, view.observations[0], view.masks[0], numbers, wasted
 

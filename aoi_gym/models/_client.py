@@ -6,8 +6,9 @@ import pickle
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
-from aoi_gym.models._derivation import derive
-from aoi_gym.models._identity import TableCache, identity, parameters
+from aoi_gym import _checks as checks
+from aoi_gym.models._derivation import LISTED_AGES, MAX_STATES, derive
+from aoi_gym.models._identity import TableCache, identity, parameters, restored, snapshot
 from aoi_gym.models._table import Table
 
 _TABLES = TableCache()
@@ -18,8 +19,8 @@ class Client:
 
     A subclass, best a frozen dataclass, defines `State`, `step` and `cost`. Its Markov chain is
     derived by calling `step` with every sequence of random outcomes, so the methods are ordinary
-    Python. They must depend only on their arguments and the client's fields, and the client must
-    reach at most 1,200,000 states.
+    Python. They must depend only on their arguments and the client's fields, and every field of
+    the state must be bounded, except that one called `age` may grow for ever.
 
     Attributes:
         State (type): A NamedTuple of numbers. Its fields are the observation's columns.
@@ -32,19 +33,18 @@ class Client:
         >>> @dataclass(frozen=True)
         ... class Link(Client):
         ...     success: float
-        ...     max_age: int = 20
         ...
         ...     class State(NamedTuple):
         ...         age: int = 1
         ...
         ...     def step(self, state, action, rng):
         ...         delivered = action and rng.bernoulli(self.success)
-        ...         return self.State(1 if delivered else min(state.age + 1, self.max_age))
+        ...         return self.State(1 if delivered else state.age + 1)
         ...
         ...     def cost(self, state, action):
         ...         return state.age
-        >>> Link(0.5).tabulate()
-        <Link: 20 states, actions wait, send>
+        >>> Link(0.5).tabulate(max_age=20)
+        <Link: 20 states up to age 20, actions wait, send>
     """
 
     if TYPE_CHECKING:
@@ -85,8 +85,12 @@ class Client:
         cap = getattr(self, "max_age", None)
         return cap is not None and getattr(state, "age", None) == cap
 
-    def tabulate(self) -> Table:
-        """The derived Markov chain. Equal clients share one, which is derived once.
+    def tabulate(self, max_age: int = LISTED_AGES) -> Table:
+        """The derived Markov chain.
+
+        Args:
+            max_age: How much of the chain to list, if the client's age has no cap. The oldest
+                states are then shown as growing no older. A client with a cap is listed whole.
 
         Returns:
             A table with `states`, `actions`, `start`, `transitions` (a sparse matrix for each
@@ -104,11 +108,16 @@ class Client:
                    [0.75, 0.  , 0.25],
                    [0.75, 0.  , 0.25]])
         """
-        return _TABLES.get(self, self._derive)
+        cap = checks.whole("max_age", max_age, MAX_STATES)
+        client = snapshot(self)
+        # A user's code may read anything, so only a built-in client's table is remembered.
+        built_in = type(self).__module__.startswith("aoi_gym.models.")
+        if not built_in or any(map(callable, parameters(self).values())):
+            return client._derive(cap, audit=not built_in)
+        return _TABLES.get((identity(self), cap), lambda: client._derive(cap, audit=False))
 
-    def _derive(self) -> Table:
-        # The built-in clients are known to draw only from `rng`.
-        return derive(self, audit=not type(self).__module__.startswith("aoi_gym.models."))
+    def _derive(self, cap: int, audit: bool) -> Table:
+        return derive(self, cap, audit)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Client) and identity(self) == identity(other)
@@ -116,8 +125,11 @@ class Client:
     def __hash__(self) -> int:
         return hash(identity(self))
 
+    def __copy__(self) -> Self:
+        return restored(type(self), parameters(self))
+
     def __deepcopy__(self, memo: Any) -> Self:
-        return self  # A client does not change, and a copied function would not equal its source.
+        return snapshot(self)  # Unlike a pickle it keeps functions, whose copies would differ.
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another process cannot import a notebook's class or a lambda, so they travel by value.
@@ -127,8 +139,4 @@ class Client:
 
 
 def _restored(data: bytes) -> Client:
-    kind, fields = pickle.loads(data)
-    client = object.__new__(kind)
-    for name, value in fields.items():
-        object.__setattr__(client, name, value)
-    return client
+    return restored(*pickle.loads(data))

@@ -1,6 +1,7 @@
 """From a client's methods to its table."""
 
 import itertools
+import math
 from array import array
 from collections.abc import Mapping
 from typing import Any
@@ -14,13 +15,18 @@ from aoi_gym.models._table import Table
 
 MAX_STATES = 1_200_000
 MAX_TRANSITIONS = 20_000_000
+LISTED_AGES = 100
+INFINITE_COST = 1e300  # A larger cost counts as infinite.
 
 
-def derive(client: Any, audit: bool = True) -> Table:
-    """The table of all that `client` can reach. `audit` also looks for other sources of chance."""
+def derive(client: Any, cap: int, audit: bool) -> Table:
+    """The table of all that `client` can reach, up to the age `cap` if its age has no end.
+
+    `audit` also looks for other sources of chance than `rng`.
+    """
     rules.check_class(client)
     generators = rules.generator_states() if audit else None
-    search = _Search(client)
+    search = _Search(client, cap)
     try:
         search.run()
     except checks.TooLargeError:
@@ -29,14 +35,17 @@ def derive(client: Any, audit: bool = True) -> Table:
         raise
     if audit:
         rules.check_repeats(client, search.states, generators)
-    return search.table()
+    with np.errstate(over="ignore"):
+        return search.table()
 
 
 class _Search:
     """The states in the order in which they are found, and each action's moves from them."""
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: Any, cap: int) -> None:
         self.client = client
+        self.cap: float = cap if "age" in client.State._fields else math.inf
+        self.edge: set[Any] = set()  # The states that can lead past the cap.
         self.states: list[Any] = []
         self.numbers: dict[Any, int] = {}
         self.start: dict[Any, float] = {}
@@ -49,22 +58,32 @@ class _Search:
         try:
             self.start = Replay()._law(self.client.start, (), self.client.State)
             for state in self.start:
+                check_numbers(state)
                 self._add(state)
         except Exception as error:
             raise rules.blamed(self.client, "start", error) from error
-        # Waiting goes first and as far as it can, which soon exposes an age with no cap.
+        if self.cap < math.inf:
+            self.cap = max(self.cap, *(math.ceil(state.age) for state in self.start))
+        # Waiting goes first and as far as it can, which soon exposes a field with no bound.
         while any(len(counts) < len(self.states) for counts in self.counts):
             for action in range(len(self.counts)):
                 self._follow(action)
 
     def _add(self, state: Any) -> int:
-        for value in state:
-            if type(value) is not int or not -(10**38) < value < 10**38:
-                check_numbers(state)
-                break
         self.numbers[state] = number = len(self.states)
         self.states.append(state)
         return number
+
+    def _new(self, state: Any, action: int, outcome: Any) -> int:
+        """The number of an outcome that is not yet listed. Past the cap it grows no older."""
+        check_numbers(outcome)
+        if self.cap < math.inf and outcome.age > self.cap:
+            if self.edge or rules.keeps_growing(self.client, state, action, "age"):
+                self.edge.add(state)
+                outcome = outcome._replace(age=state.age)
+            else:
+                self.cap = math.inf  # The client has a cap of its own.
+        return self.numbers[outcome] if outcome in self.numbers else self._add(outcome)
 
     def _follow(self, action: int) -> None:
         """Take `action` from every state that it has not been taken from, new ones included."""
@@ -83,15 +102,15 @@ class _Search:
                 outcomes = law(step, (state, action), kind)
                 for outcome in outcomes:
                     number = known(outcome)
-                    targets.append(self._add(outcome) if number is None else number)
+                    targets.append(self._new(state, action, outcome) if number is None else number)
                 probabilities.extend(outcomes.values())
                 counts.append(len(outcomes))
         except Exception as error:
             raise rules.blamed(client, method, error, state, action) from error
         if len(states) > MAX_STATES:
-            raise rules.endless(client, states, f"{MAX_STATES:,} states")
+            raise rules.too_large(client, states, f"{MAX_STATES:,} states")
         if len(targets) > room:
-            raise rules.endless(client, states, f"{MAX_TRANSITIONS:,} transitions")
+            raise rules.too_large(client, states, f"{MAX_TRANSITIONS:,} transitions")
 
     def table(self) -> Table:
         client, size = self.client, len(self.states)
@@ -113,6 +132,8 @@ class _Search:
         start = np.zeros(size)
         start[rank[[self.numbers[state] for state in self.start]]] = list(self.start.values())
         costs, usage, truncated = _amounts(client, states, allowed)
+        edge = np.zeros(size, bool)
+        edge[rank[[self.numbers[state] for state in self.edge]]] = True
         # Where each state and action is among the allowed ones.
         place = (np.cumsum(allowed) - 1).reshape(allowed.shape)[np.arange(size)[:, None], taken]
         return Table(
@@ -125,10 +146,12 @@ class _Search:
             allowed=allowed,
             costs=np.array(costs)[place],
             usage={name: np.array(amounts)[place] for name, amounts in usage.items()},
-            truncated=np.array(truncated, bool),
+            truncated=edge | truncated,
             offsets=offsets,
             targets=rank[np.concatenate(self.targets)[source].astype(np.int32)],
             probabilities=np.concatenate(self.probabilities)[source],
+            cap=int(self.cap) if self.edge else None,
+            edge=edge,
         )
 
 
@@ -142,7 +165,7 @@ def _amounts(client: Any, states: Any, allowed: Any) -> tuple[Any, dict[str, Any
             zip(numbers.tolist(), actions.tolist(), strict=True)
         ):
             state, method = states[number], "cost"
-            costs.append(_amount(client.cost(state, action), "a cost"))
+            costs.append(cost_of(client, state, action))
             method = "usage"
             amounts = client.usage(state, action)
             if type(amounts) is not dict and not isinstance(amounts, Mapping):
@@ -162,18 +185,29 @@ def _amounts(client: Any, states: Any, allowed: Any) -> tuple[Any, dict[str, Any
     return costs, usage, truncated
 
 
+def cost_of(client: Any, state: Any, action: int) -> float:
+    """A client's cost as a float, which is infinite where it is too large for one."""
+    try:
+        value = client.cost(state, action)
+    except OverflowError:
+        return math.inf
+    if (type(value) in _PLAIN or is_number(value)) and value > INFINITE_COST:
+        return math.inf
+    return _amount(value, "a cost", INFINITE_COST)
+
+
 _PLAIN = (float, int, bool)
 
 
-def _amount(value: Any, what: str) -> float:
-    if type(value) in _PLAIN and -1e12 <= value <= 1e12:
+def _amount(value: Any, what: str, limit: float = checks.HUGE) -> float:
+    if type(value) in _PLAIN and -limit <= value <= limit:
         return value
     if not is_number(value) or value != value:
         shown = "NaN" if is_number(value) else checks.shown(value)
-        raise ModelError(f"returned {shown} as {what}, which must be a finite number")
-    if abs(value) > checks.HUGE:
+        raise ModelError(f"returned {shown} as {what}, which must be a number")
+    if abs(value) > limit:
         raise ModelError(
-            f"returned {checks.shown(value)} as {what}, beyond the limit of {checks.HUGE:g} in "
-            "size; lower the cap on the state, or use a larger unit"
+            f"returned {checks.shown(value)} as {what}, beyond the limit of {limit:g} in size; "
+            "use a larger unit"
         )
     return float(value)

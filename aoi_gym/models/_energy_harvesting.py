@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from aoi_gym._checks import positive, probability
 from aoi_gym.models._client import Client
-from aoi_gym.models._fields import at_least, check, fraction
+from aoi_gym.models._fields import at_least, capped, check, fraction, optional_cap
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class EnergyHarvesting(Client):
         harvest: The probability of gaining a unit in a slot. It can be spent from the next slot.
         capacity: The units that the battery holds. It is empty at first.
         weight: What multiplies the cost.
-        max_age: The cap on the age.
+        max_age: A cap on the age. By default there is none.
 
     Examples:
         >>> EnergyHarvesting(0.9, 0.3, capacity=3).tabulate().states[0]
@@ -31,7 +31,7 @@ class EnergyHarvesting(Client):
     capacity: int
     _: KW_ONLY
     weight: float = 1
-    max_age: int = 100
+    max_age: int | None = None
 
     class State(NamedTuple):
         age: int = 1
@@ -39,7 +39,7 @@ class EnergyHarvesting(Client):
 
     def __post_init__(self) -> None:
         check(self, success=probability, harvest=fraction, capacity=at_least(1))
-        check(self, weight=positive, max_age=at_least(2))
+        check(self, weight=positive, max_age=optional_cap())
 
     def allowed(self, state: State, action: int) -> bool:
         return state.battery > 0
@@ -47,7 +47,7 @@ class EnergyHarvesting(Client):
     def step(self, state: State, action: int, rng: Any) -> State:
         battery = min(state.battery - action + rng.bernoulli(self.harvest), self.capacity)
         delivered = action and rng.bernoulli(self.success)
-        return self.State(1 if delivered else min(state.age + 1, self.max_age), battery)
+        return self.State(1 if delivered else capped(state.age + 1, self.max_age), battery)
 
     def cost(self, state: State, action: int) -> float:
         return self.weight * state.age

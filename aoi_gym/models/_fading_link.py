@@ -9,7 +9,15 @@ import numpy as np
 
 from aoi_gym._checks import is_list, per_client, positive, shown
 from aoi_gym.models._client import Client
-from aoi_gym.models._fields import at_least, check, fraction, nested, numbers, stochastic
+from aoi_gym.models._fields import (
+    capped,
+    check,
+    fraction,
+    nested,
+    numbers,
+    optional_cap,
+    stochastic,
+)
 
 
 @dataclass(frozen=True)
@@ -20,7 +28,7 @@ class FadingLink(Client):
         levels: The probability that a transmission arrives, at each level of the channel.
         transitions: The channel's transition matrix, `[level, next]`.
         weight: What multiplies the cost.
-        max_age: The cap on the age.
+        max_age: A cap on the age. By default there is none.
 
     Examples:
         >>> link = FadingLink([0.1, 0.9], [[0.7, 0.3], [0.1, 0.9]])
@@ -32,7 +40,7 @@ class FadingLink(Client):
     transitions: Any
     _: KW_ONLY
     weight: float = 1
-    max_age: int = 100
+    max_age: int | None = None
 
     class State(NamedTuple):
         age: int = 1
@@ -40,7 +48,7 @@ class FadingLink(Client):
 
     def __post_init__(self) -> None:
         check(self, levels=_levels, transitions=self._channel)
-        check(self, weight=positive, max_age=at_least(2))
+        check(self, weight=positive, max_age=optional_cap())
 
     def start(self, rng: Any) -> State:
         return self.State(1, rng.choice(_stationary_law(self.transitions)))
@@ -48,7 +56,7 @@ class FadingLink(Client):
     def step(self, state: State, action: int, rng: Any) -> State:
         level = rng.choice(self.transitions[state.level])
         delivered = action and rng.bernoulli(self.levels[state.level])
-        return self.State(1 if delivered else min(state.age + 1, self.max_age), level)
+        return self.State(1 if delivered else capped(state.age + 1, self.max_age), level)
 
     def cost(self, state: State, action: int) -> float:
         return self.weight * state.age

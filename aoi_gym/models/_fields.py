@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 from aoi_gym import _checks as checks
 from aoi_gym.models._replay import SUM_TOLERANCE
 
-DEFAULT_MAX_AGE = 100
-
 
 def check(client: Any, **checkers: Callable[[str, Any], Any]) -> None:
     """Replace each named field of a frozen client by its checked value."""
@@ -31,22 +29,14 @@ def at_least(least: int) -> Callable[[str, Any], int]:
     return lambda name, value: checks.whole(name, value, 1_000_000, least)
 
 
-def cap_for(cost: Callable[[int], float]) -> Callable[[str, Any], int]:
-    """The check of `max_age`, where None is the greatest age up to 100 whose cost is in range."""
+def optional_cap(least: int = 2) -> Callable[[str, Any], int | None]:
+    """The check of `max_age`, where None means that the age has no cap."""
+    return lambda name, value: None if value is None else at_least(least)(name, value)
 
-    def too_dear(age: int) -> bool:
-        try:
-            return bool(abs(cost(age)) > checks.HUGE)
-        except Exception as error:  # Deriving the chain reports any other, with the state.
-            return isinstance(error, OverflowError)
 
-    def cap(name: str, value: Any) -> int:
-        if value is not None:
-            return at_least(2)(name, value)
-        ages = range(2, DEFAULT_MAX_AGE)
-        return next((age for age in ages if too_dear(age + 1)), DEFAULT_MAX_AGE)
-
-    return cap
+def capped(age: int, max_age: int | None) -> int:
+    """`age`, or `max_age` if there is one and that is less."""
+    return age if max_age is None else min(age, max_age)
 
 
 def numbers(name: str, value: Any) -> NDArray[np.float64]:

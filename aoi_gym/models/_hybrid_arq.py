@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from aoi_gym._checks import positive
 from aoi_gym.models._client import Client
-from aoi_gym.models._fields import at_least, check, fraction
+from aoi_gym.models._fields import at_least, capped, check, fraction, optional_cap
 
 WAIT, FRESH, RETRY = range(3)
 
@@ -25,7 +25,7 @@ class HybridARQ(Client):
         decay: A retry fails with probability error × decay^tries.
         max_retries: The retries after which a packet is dropped, at least 1.
         weight: What multiplies the cost.
-        max_age: The cap on the age.
+        max_age: A cap on the age. By default there is none.
 
     Examples:
         >>> HybridARQ(0.5, 0.5, max_age=10).tabulate()
@@ -37,7 +37,7 @@ class HybridARQ(Client):
     max_retries: int = 3
     _: KW_ONLY
     weight: float = 1
-    max_age: int = 100
+    max_age: int | None = None
 
     actions = ("wait", "fresh", "retry")
 
@@ -47,18 +47,18 @@ class HybridARQ(Client):
 
     def __post_init__(self) -> None:
         check(self, error=fraction, decay=fraction, max_retries=at_least(1))
-        check(self, weight=positive, max_age=at_least(2))
+        check(self, weight=positive, max_age=optional_cap())
 
     def allowed(self, state: State, action: int) -> bool:
         return action == FRESH or state.tries > 0
 
     def step(self, state: State, action: int, rng: Any) -> State:
-        older = min(state.age + 1, self.max_age)
+        older = capped(state.age + 1, self.max_age)
         if action == WAIT:
             return self.State(older, 0)
         tries = state.tries if action == RETRY else 0
         if rng.bernoulli(1 - self.error * self.decay**tries):
-            return self.State(min(tries + 1, self.max_age), 0)
+            return self.State(capped(tries + 1, self.max_age), 0)
         return self.State(older, tries + 1 if tries < self.max_retries else 0)
 
     def cost(self, state: State, action: int) -> float:

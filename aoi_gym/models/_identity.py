@@ -1,8 +1,10 @@
 """What makes two clients the same, and the tables remembered for them."""
 
+import copy
 import dataclasses
 import functools
 import hashlib
+import inspect
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping, Set
@@ -16,13 +18,44 @@ _KEPT_ENTRIES = 20_000_000  # States, costs and transitions in all: some hundred
 
 
 def parameters(client: Any) -> dict[str, Any]:
-    """A client's fields by name, whether or not it is a dataclass."""
+    """A client's values by name: its fields, in slots too, and its classes' plain attributes."""
+    kind: Any = type(client)
     declared = dataclasses.fields(client) if dataclasses.is_dataclass(client) else ()
-    return {field.name: getattr(client, field.name, None) for field in declared} | {
-        name: value
-        for name, value in getattr(client, "__dict__", {}).items()
-        if not isinstance(getattr(type(client), name, None), functools.cached_property)
+    names = [field.name for field in declared] + list(getattr(client, "__dict__", ()))
+    for base in kind.__mro__:
+        if base.__module__ != "aoi_gym.models._client":
+            names += [name for name, value in vars(base).items() if _holds_data(name, value)]
+    return {
+        name: getattr(client, name, None)
+        for name in names
+        if not isinstance(getattr(kind, name, None), functools.cached_property)
     }
+
+
+def _holds_data(name: str, member: Any) -> bool:
+    """Whether a member of a class is a slot or a constant, as against code."""
+    if name.startswith("__") or name in ("_abc_impl", "actions"):
+        return False
+    return inspect.ismemberdescriptor(member) or not (
+        isinstance(member, type) or hasattr(member, "__get__")
+    )
+
+
+def restored(kind: type, fields: Mapping[str, Any]) -> Any:
+    """The client of this class with these `parameters`."""
+    client: Any = object.__new__(kind)
+    for name, value in fields.items():
+        object.__setattr__(client, name, value)
+    return client
+
+
+def snapshot(client: Any) -> Any:
+    """A copy that later changes to the client's fields, or to its class's constants, miss."""
+    fields = {
+        name: copy.deepcopy(value) if isinstance(value, list | dict | set | np.ndarray) else value
+        for name, value in parameters(client).items()
+    }
+    return restored(type(client), fields)
 
 
 def identity(client: Any) -> Hashable:
@@ -65,15 +98,14 @@ class _Itself:
 
 
 class TableCache:
-    """The tables that were used last, up to a total size."""
+    """The built-in clients' tables that were used last, up to a total size."""
 
     def __init__(self) -> None:
         self._tables: OrderedDict[Hashable, Table] = OrderedDict()
         self._entries = 0
         self._lock = threading.Lock()
 
-    def get(self, client: Any, derive: Callable[[], Table]) -> Table:
-        key = identity(client)
+    def get(self, key: Hashable, derive: Callable[[], Table]) -> Table:
         with self._lock:
             if key in self._tables:
                 self._tables.move_to_end(key)

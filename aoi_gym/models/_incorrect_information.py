@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from aoi_gym._checks import positive, probability
 from aoi_gym.models._client import Client
-from aoi_gym.models._fields import at_least, check, fraction
+from aoi_gym.models._fields import at_least, capped, check, fraction, optional_cap
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class IncorrectInformation(Client):
         stay: The probability that the source keeps its value for a slot.
         values: How many values the source has. It moves to each other one equally often.
         weight: What multiplies the cost.
-        max_age: The cap on the age.
+        max_age: A cap on the age. By default there is none.
 
     Examples:
         >>> IncorrectInformation(0.8, stay=0.8, values=4).tabulate().states[0]
@@ -34,14 +34,14 @@ class IncorrectInformation(Client):
     values: int = 2
     _: KW_ONLY
     weight: float = 1
-    max_age: int = 100
+    max_age: int | None = None
 
     class State(NamedTuple):
         age: int = 0
 
     def __post_init__(self) -> None:
         check(self, success=probability, stay=fraction, values=at_least(2))
-        check(self, weight=positive, max_age=at_least(1))
+        check(self, weight=positive, max_age=optional_cap(1))
 
     def step(self, state: State, action: int, rng: Any) -> State:
         jump = (1 - self.stay) / (self.values - 1)
@@ -51,7 +51,7 @@ class IncorrectInformation(Client):
             right = self.success * self.stay + (1 - self.success) * jump
         else:
             right = jump
-        return self.State(0 if rng.bernoulli(right) else min(state.age + 1, self.max_age))
+        return self.State(0 if rng.bernoulli(right) else capped(state.age + 1, self.max_age))
 
     def cost(self, state: State, action: int) -> float:
         return self.weight * state.age

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from aoi_gym.models._fields import nested, numbers
 
+_BLOCK = 128  # A power of 2. So many ages are followed one by one.
+
 
 def matrix(name: str, value: Any) -> Any:
     """`value` as a float, or as a tuple of rows. A flat list is one row."""
@@ -38,20 +40,31 @@ class EstimationError:
                 "unstable mode of dynamics"
             ) from None
         self.radius = float(abs(np.linalg.eigvals(a)).max())
-        self._dynamics, self._noise = a, w
-        self._known = ([float(np.trace(filtered))], filtered)
+        self._dynamics, self._noise, self._powers = a, w, dict[int, Any]()
+        self._covariances = [filtered]
+        with np.errstate(all="ignore"):
+            for _ in range(_BLOCK):
+                self._covariances.append(a @ self._covariances[-1] @ a.T + w)
 
     def __call__(self, age: int) -> float:
-        traces, covariance = self._known
-        if age >= len(traces):
-            traces = list(traces)  # Another thread may be reading.
-            with np.errstate(all="ignore"):
-                while len(traces) <= 2 * age:
-                    covariance = self._dynamics @ covariance @ self._dynamics.T + self._noise
-                    trace = float(covariance.trace())
-                    traces.append(trace if trace == trace else np.inf)
-            self._known = (traces, covariance)
-        return traces[age]
+        blocks, rest = divmod(age, _BLOCK)
+        covariance = self._covariances[rest]
+        with np.errstate(all="ignore"):
+            for bit in range(blocks.bit_length()):
+                if blocks >> bit & 1:
+                    dynamics, noise = self._over_blocks(bit)
+                    covariance = dynamics @ covariance @ dynamics.T + noise
+            trace = float(covariance.trace())
+        return trace if trace == trace else np.inf
+
+    def _over_blocks(self, bit: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The dynamics and the noise of 2^bit blocks of slots, by repeated squaring."""
+        a, w = self._dynamics, self._noise
+        if bit not in self._powers:
+            for _ in range(bit + _BLOCK.bit_length() - 1):
+                a, w = a @ a, a @ w @ a.T + w
+            self._powers[bit] = a, w
+        return self._powers[bit]
 
 
 def _shaped(name: str, value: Any, rows: int, columns: int) -> NDArray[np.float64]:

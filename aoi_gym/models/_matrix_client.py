@@ -67,9 +67,9 @@ class MatrixClient(Client):
             raise ValueError(f"the reward of state {state} and action {action} is beyond {HUGE:g}")
         return rewards
 
-    def _derive(self) -> Table:
+    def _derive(self, cap: int, audit: bool) -> Table:
         if type(self) is not MatrixClient:
-            return super()._derive()
+            return super()._derive(cap, audit)
         # The matrices are at hand, and replaying `step` would take a call for each entry.
         kept = np.zeros(len(self.rewards), bool)
         new = [self.initial_state]

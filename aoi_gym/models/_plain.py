@@ -8,7 +8,6 @@ import numpy as np
 
 from aoi_gym import _checks as checks
 from aoi_gym import models
-from aoi_gym.models._fields import DEFAULT_MAX_AGE, cap_for
 
 TYPES: dict[str, Any] = {
     "bernoulli-link": models.BernoulliLink,
@@ -60,17 +59,8 @@ def to_plain(client: Any) -> dict[str, Any] | None:
     fields = {field.name: getattr(client, field.name) for field in dataclasses.fields(client)}
     if any(map(callable, fields.values())):
         return None
-    if _has_default_cap(client):
-        del fields["max_age"]  # So that changing the cost chooses the cap afresh.
     plain = {name: _listed(value) for name, value in fields.items() if value is not None}
     return {"type": _NAMES[type(client)], **plain}
-
-
-def _has_default_cap(client: Any) -> bool:
-    if type(client) not in (models.BernoulliLink, models.RemoteEstimation):
-        return False
-    default = cap_for(lambda age: client.cost(client.State(age), 0))
-    return client.max_age <= DEFAULT_MAX_AGE and client.max_age == default("max_age", None)
 
 
 def _listed(value: Any) -> Any:

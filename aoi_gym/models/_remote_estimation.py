@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from aoi_gym._checks import positive, prefixed, probability
 from aoi_gym.models._client import Client
-from aoi_gym.models._fields import cap_for, check
+from aoi_gym.models._fields import capped, check, optional_cap
 from aoi_gym.models._kalman import EstimationError, matrix
 
 
@@ -28,14 +28,14 @@ class RemoteEstimation(Client):
         process_noise: W, the covariance of w.
         measurement_noise: V, the covariance of v.
         weight: What multiplies the cost.
-        max_age: The cap on the age. By default it is 100, or less if the cost would pass 10¹².
+        max_age: A cap on the age. By default there is none.
 
     Warns:
-        UserWarning: If ρ(A)² (1 − success) ≥ 1, when only the cap keeps the mean error finite.
+        UserWarning: If ρ(A)² (1 − success) ≥ 1, when no policy keeps the mean error finite.
 
     Examples:
-        >>> RemoteEstimation(0.95, 1.3).max_age
-        51
+        >>> RemoteEstimation(0.95, 1.3).tabulate().costs[:3, 0].round(2).tolist()
+        [2.17, 4.67, 8.89]
     """
 
     success: float
@@ -45,7 +45,7 @@ class RemoteEstimation(Client):
     measurement_noise: Any = 1
     _: KW_ONLY
     weight: float = 1
-    max_age: Any = None
+    max_age: int | None = None
 
     class State(NamedTuple):
         age: int = 1
@@ -55,12 +55,12 @@ class RemoteEstimation(Client):
         check(self, process_noise=matrix, measurement_noise=matrix)
         with prefixed(type(self).__name__):
             growth = self._error.radius * self._error.radius * (1 - self.success)
-        check(self, max_age=cap_for(lambda age: self.weight * self._error(age)))
+        check(self, max_age=optional_cap())
         if growth >= 1:
             warnings.warn(
                 f"{type(self).__name__} is unstable: ρ(dynamics)² × (1 − success) is {growth:.3g}, "
-                "not below 1, so the mean error is infinite under every policy, and any cost "
-                "shown depends on max_age",
+                "not below 1, so the mean error is infinite under every policy, unless max_age "
+                "caps it",
                 stacklevel=3,
             )
 
@@ -72,7 +72,7 @@ class RemoteEstimation(Client):
 
     def step(self, state: State, action: int, rng: Any) -> State:
         delivered = action and rng.bernoulli(self.success)
-        return self.State(1 if delivered else min(state.age + 1, self.max_age))
+        return self.State(1 if delivered else capped(state.age + 1, self.max_age))
 
     def cost(self, state: State, action: int) -> float:
         return self.weight * self._error(state.age)

@@ -112,6 +112,8 @@ def is_number(value: Any) -> bool:
 
 def check_numbers(state: Any) -> None:
     """Refuse a state with a field that an observation could not show."""
+    if all(type(value) is int and -(10**38) < value < 10**38 for value in state):
+        return
     for name, value in zip(state._fields, state, strict=True):
         if type(value).__hash__ is None:
             cause = f"is an unhashable {type(value).__name__}; each field must be one number"

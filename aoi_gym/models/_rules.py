@@ -1,5 +1,6 @@
 """The rules that a user's client must keep, and the message for each."""
 
+import operator
 import random
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from aoi_gym.models._identity import parameters
 from aoi_gym.models._replay import ONLY_RNG, ModelError, Replay, is_number, state_text
 
 _METHODS = ("start", "step", "cost", "allowed", "usage", "truncated", "tabulate")
+_FAR = 2_000_000
 _REPEATS = 500  # Pairs of calls that must agree. They catch an outside draw with p = 0.01.
 
 
@@ -60,14 +62,36 @@ def truth(value: Any) -> bool:
     return bool(value)
 
 
-def endless(client: Any, states: Sequence[Any], limit: str) -> checks.TooLargeError:
-    """The refusal of a model that outgrew a limit, with the field that takes the most values."""
-    counts = [len({state[k] for state in states}) for k in range(len(states[0]))]
-    field = states[0]._fields[counts.index(max(counts))]
+def keeps_growing(client: Any, state: Any, action: int, field: str) -> bool:
+    """Whether an action would still raise a field that was already beyond every table."""
+    far = state._replace(**{field: _FAR})
+    try:
+        outcomes = Replay()._law(client.step, (far, action), client.State)
+    except Exception as error:  # The client's code need not work in a state that it never reaches.
+        return isinstance(error, OverflowError)
+    return any(getattr(outcome, field) > _FAR for outcome in outcomes)
+
+
+def too_large(client: Any, states: Sequence[Any], limit: str) -> checks.TooLargeError:
+    """The refusal of a model that outgrew a limit, with the field that is to blame if one is."""
+    start, counts = f"{type(client).__name__} has more than {limit}", {}
+    for place, field in enumerate(client.State._fields):
+        counts[field] = len({state[place] for state in states})
+        top = max(states, key=operator.itemgetter(place))
+        actions = (a for a in range(len(client.actions)) if not a or client.allowed(top, a))
+        if field != "age" and (
+            counts[field] > len(states) / 10
+            or any(keeps_growing(client, top, action, field) for action in actions)
+        ):
+            return checks.TooLargeError(
+                f"{start}: its field {field!r} keeps growing, with {counts[field]:,} values so "
+                f"far, as in {state_text(top)}. Only a field called age may have no end, so round "
+                f"this one or cap it, as in min(state.{field} + 1, 100)"
+            )
+    sizes = ", ".join(f"{field} has {count:,}" for field, count in counts.items())
     return checks.TooLargeError(
-        f"{type(client).__name__} has more than {limit}: its field {field!r} keeps growing, with "
-        f"{max(counts):,} values so far, as in {state_text(states[-1])}. A model must be finite, "
-        f"so round that field or cap it, as in min(state.{field} + 1, 100)"
+        f"{start}, since its fields have too many combinations: of values so far, {sizes}. Use "
+        "fewer fields, or fewer values of each"
     )
 
 

@@ -31,6 +31,8 @@ class Table:
         costs: What a slot costs, `[state, action]`.
         usage: Each expected amount by its name, `[state, action]`.
         truncated: Whether each state stands for others beyond a cap.
+        cap: The age up to which an uncapped client is listed. None if the table is whole.
+        edge: Whether each state can lead past `cap`, where the table keeps its age as it is.
     """
 
     name: str
@@ -48,8 +50,12 @@ class Table:
     offsets: NDArray[np.int64]
     targets: NDArray[np.int32]
     probabilities: NDArray[np.float64]
+    cap: int | None = None
+    edge: Any = None
 
     def __post_init__(self) -> None:
+        if self.edge is None:
+            object.__setattr__(self, "edge", np.zeros(self.size, bool))
         for array in (*vars(self).values(), *self.usage.values()):
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
@@ -105,6 +111,46 @@ class Table:
         """The number of states."""
         return len(self.start)
 
+    @property
+    def is_age(self) -> NDArray[np.bool_]:
+        """Which field is `age`."""
+        return np.array(self.fields) == "age"
+
+    @property
+    def ages(self) -> NDArray[np.float64]:
+        """Each state's field `age`, or 0 if there is none."""
+        return self.values[:, self.is_age].sum(axis=1)
+
+    def nearest(self, values: NDArray[np.float64], oldest: float = np.inf) -> NDArray[np.int64]:
+        """The number of each of the states `values[state, field]`.
+
+        For one that is not listed, or is older than `oldest`, it is that of the state with the
+        same other fields that comes nearest to it from below in age.
+        """
+        others = np.where(self.is_age, 0, np.vstack([self.values, values]))
+        groups = np.zeros(len(others), np.int64)
+        for column in others.T[~self.is_age]:
+            levels, digits = np.unique(column, return_inverse=True)
+            groups = np.unique(groups * len(levels) + digits, return_inverse=True)[1]
+        ages = np.minimum(values[:, self.is_age].sum(axis=1), min(oldest, self.ages.max()))
+        own, wanted = np.split(groups + 1j * np.append(self.ages, ages), [self.size])
+        order = np.argsort(own)  # Complex numbers sort by their real parts first.
+        places = np.maximum(np.searchsorted(own[order], wanted, "right") - 1, 0)
+        too_young = own[order[places]].real < wanted.real
+        return order[np.minimum(places + too_young, self.size - 1)]
+
+    @cached_property
+    def headroom(self) -> NDArray[np.float64]:
+        """The fewest slots in which each state can reach the edge; infinite if it cannot."""
+        if self.cap is None:
+            return np.full(self.size, np.inf)
+        from scipy.sparse import csgraph, csr_array
+
+        offsets = self.offsets[:: len(self.actions)].astype(np.int32)
+        moves = csr_array((self.probabilities, self.targets, offsets), (self.size,) * 2, copy=True)
+        edge = np.flatnonzero(self.edge)
+        return csgraph.dijkstra(moves.T, indices=edge, unweighted=True, min_only=True)
+
     @cached_property
     def moves(self) -> csr_array:
         """All transitions in one sparse matrix, `[state * len(actions) + action, next]`."""
@@ -131,7 +177,8 @@ class Table:
         return Table, tuple(parts.values())
 
     def __repr__(self) -> str:
-        return f"<{self.name}: {self.size:,} states, actions {', '.join(self.actions)}>"
+        listed = "" if self.cap is None else f" up to age {self.cap:,}"
+        return f"<{self.name}: {self.size:,} states{listed}, actions {', '.join(self.actions)}>"
 
     def __str__(self) -> str:
         lines = [repr(self)]

@@ -4,12 +4,23 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from aoi_gym import _checks as checks
+from aoi_gym._markov.capping import LARGEST_COST
+from aoi_gym._markov.ladder import Ladder
+from aoi_gym._markov.tails import Tail
+from aoi_gym._mdp.caps import Trial, settle
+from aoi_gym._mdp.sweeps import smallest
 from aoi_gym._mdp.whittle import whittle_indices
+from aoi_gym._problem import Floats, Ints
 from aoi_gym.models import Client
+from aoi_gym.models._derivation import LISTED_AGES
 
 
-def whittle_table(client: Client, discount: float | None = None) -> dict[Any, float]:
+def whittle_table(
+    client: Client, discount: float | None = None, max_age: int = LISTED_AGES
+) -> dict[Any, float]:
     """The Whittle index of each of a client's states.
 
     Let the client be alone, and pay a charge λ for every action but waiting. A state's index is
@@ -18,12 +29,15 @@ def whittle_table(client: Client, discount: float | None = None) -> dict[Any, fl
         W(s) = inf { λ : Q_λ(s, wait) ≤ λ + Q_λ(s, a) for every other action a },
 
     where Q_λ is the cost of an action followed by the best policy at that charge. The client is
-    indexable if waiting then stays best at every higher charge. For a `BernoulliLink` far from
-    its cap, the index is half of (57).
+    indexable if waiting then stays best at every higher charge. For a `BernoulliLink`, the
+    index is half of (57).
 
     Args:
         client: A model from `aoi_gym.models`, or one's own, with at most 50,000 states.
-        discount: The discount a slot, in (0, 1). None or 1 means the long-run average cost.
+        discount: The discount a slot, in (0, 1). None or 1 means the long-run average cost,
+            whose index is the limit of the discounted one.
+        max_age: How much of a client to list, if its age has no cap. The indices are still those
+            of the uncapped client.
 
     Returns:
         A dict from each `State` to its index, in cost per transmission. It is −∞ where waiting
@@ -45,6 +59,36 @@ def whittle_table(client: Client, discount: float | None = None) -> dict[Any, fl
         )
     if discount is not None and not 0 < checks.number("discount", discount) <= 1:
         raise ValueError(f"discount must be in (0, 1], or None, not {checks.shown(discount)}")
-    table = client.tabulate()
-    indices = whittle_indices(table, None if discount == 1 else discount).indices
-    return dict(zip(table.states, indices.tolist(), strict=True))
+    discount, listed = None if discount == 1 else discount, client.tabulate(max_age)
+    indices = (
+        whittle_indices(listed, discount).indices
+        if listed.cap is None
+        else _uncapped(Ladder(client, listed), discount)
+    )
+    return dict(zip(listed.states, indices.tolist(), strict=True))
+
+
+def _uncapped(ladder: Ladder, discount: float | None) -> Floats:
+    """The indices of the listed states, under a cap that is doubled until they stand still."""
+    listed, found = ladder.base, [np.full(ladder.base.size, np.nan)]
+    assert listed.cap is not None
+    tail = Tail(ladder.model, listed)
+    # Indices can stand still short of a far deadline, so the cap must pass the cost's last step.
+    first = max(listed.cap, 0 if tail.is_unbounded else tail.level_from) + LISTED_AGES // 2
+
+    def solve(caps: Ints) -> Trial:
+        table = ladder.table(int(caps[0]))
+        if abs(table.costs).max() > LARGEST_COST:
+            raise checks.TooLargeError(
+                f"the indices of {table.name} have not settled before its cost grows too large for "
+                "a float, and they may be infinite; list fewer ages with max_age, or cap the client"
+            )
+        indices = whittle_indices(table, discount, oldest=listed.ages.max()).indices
+        found.append(indices[table.nearest(listed.values)])
+        noise = 1e-9 * smallest(table.costs)
+        return Trial(0.0, None, True, np.allclose(found[-2], found[-1], 1e-6, noise))
+
+    settle(
+        solve, np.array([first]), lambda caps, _: caps + np.maximum(caps - listed.cap, caps // 4)
+    )
+    return found[-1]

@@ -15,6 +15,7 @@ from aoi_gym._broadcast.solvers.clients import ClientArrays
 from aoi_gym._broadcast.solvers.grid import Grid, frame_work, grid_size
 from aoi_gym._broadcast.solvers.renewal import LONG_WAIT, head_start
 from aoi_gym._checks import TooLargeError
+from aoi_gym._mdp.caps import Trial, settle
 from aoi_gym._mdp.value_iteration import backward_induction, relative_value_iteration
 from aoi_gym._problem import Floats, Ints
 
@@ -22,7 +23,6 @@ MAX_STATES = 20_000_000
 MAX_WORK = 4e10  # In the unit of `frame_work`: a minute or two.
 _MAX_CLIENTS = 20
 _HEADROOM = 3  # How far past its limit a problem may run if the estimate let it start.
-_STANDING_STILL = 3e-5
 
 
 class GridOptimum(NamedTuple):
@@ -89,17 +89,19 @@ def _refine(
         else np.minimum(_first_caps(clients, frames), exact)
     )
     _check_size(clients, np.minimum(_raised(caps), exact), frames, limit, MAX_STATES)
-    earlier = None
-    while True:
-        most = int(_HEADROOM * limit / frame_work(clients, caps))
-        solution = solve(caps.astype(np.int64), most, earlier)
-        if (caps == exact).all() or (
-            earlier is not None
-            and solution.value - earlier.value <= _STANDING_STILL * solution.value
-        ):
-            return solution
-        earlier, caps = solution, np.minimum(_raised(caps), exact)
-        _check_size(clients, caps, frames, _HEADROOM * limit, 3 * MAX_STATES // 2)
+    last: GridOptimum | None = None
+
+    def trial(caps: Ints) -> Trial:
+        nonlocal last
+        last = solve(caps, int(_HEADROOM * limit / frame_work(clients, 1.0 * caps)), last)
+        return Trial(last.value, last, final=(caps == exact).all())
+
+    def raised(caps: Ints, _: object) -> Ints:
+        higher = np.minimum(_raised(1.0 * caps), exact)
+        _check_size(clients, higher, frames, _HEADROOM * limit, 3 * MAX_STATES // 2)
+        return higher.astype(np.int64)
+
+    return settle(trial, caps.astype(np.int64), raised).answer
 
 
 def _raised(caps: Floats) -> Floats:

@@ -99,6 +99,7 @@ class Display(NamedTuple):
     columns: int
     shaped: bool
     scale: float
+    limit: float  # On a reward's size.
     discount: float
 
 
@@ -124,7 +125,9 @@ class Ranking(NamedTuple):
 class Sampler(NamedTuple):
     """A policy that draws a set of items, from a distribution that may depend on the state."""
 
-    strides: Ints  # Of each client's state in a joint state's code. Empty if it is blind.
+    strides: Ints  # Of each client's digit in a joint state's code. Empty if it is blind.
+    shifts: Ints  # What to add to a client's state to find its digit below.
+    digits: Ints
     codes: Ints  # In order.
     cumulative: Floats  # [joint state, option]. Under DRAW_SYSTEMATIC the options are the items.
     sets: Ints  # [joint state, option]
@@ -164,6 +167,14 @@ def new_runs(chains: Chains, sharing: Sharing, seeds: Seeds) -> Runs:
         np.zeros((count, min(sharing.steps, clients)), np.uint32),
         np.tile(sharing.capacities, (count, 1)),
     )
+
+
+def halted(chains: Chains, stops: NDArray[np.bool_]) -> Chains:
+    """The same chains, except that a client stays for ever in any of the states `stops`."""
+    states, moves, numbers = chains.states.copy(), chains.moves.copy(), np.flatnonzero(stops)
+    states["next"][numbers], moves["next"][numbers] = numbers, numbers[:, None, None]
+    moves["outcomes"][numbers] = 0
+    return chains._replace(states=states, moves=moves)
 
 
 def new_scratch(chains: Chains, sharing: Sharing) -> Scratch:

@@ -163,7 +163,7 @@ def _plan(
         if policy.kind == DRAW_SYSTEMATIC:
             size = _draw_systematic(policy.sampler, sharing, key, draw, work.picks)
         else:
-            size = _draw_set(policy.sampler, chains.clients, cells, key, draw, work.picks)
+            size = _draw_set(policy.sampler, cells, key, draw, work.picks)
         count = 0
         for k in range(size):
             item = sharing.items[work.picks[k]]
@@ -228,7 +228,6 @@ def _draw_systematic(
 @subroutine
 def _draw_set(
     sampler: Sampler,
-    clients: Records,
     cells: Records,
     key: np.uint64,
     draw: int,
@@ -236,7 +235,7 @@ def _draw_set(
 ) -> int:
     code, count = 0, 0
     for c in range(len(sampler.strides)):
-        code += sampler.strides[c] * (np.int64(cells[c].state) - np.int64(clients[c].states))
+        code += sampler.strides[c] * sampler.digits[cells[c].state + sampler.shifts[c]]
     joint = _first_above(sampler.codes, np.int64(0), len(sampler.codes) - 1, code - 1)
     options, point = sampler.cumulative[joint], rng.uniform(key, draw)
     drawn = sampler.sets[joint, _first_above(options, np.int64(0), len(options) - 1, point)]

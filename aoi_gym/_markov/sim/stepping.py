@@ -43,6 +43,8 @@ def advance(
                 start_episode(chains, batch, r)
                 _clear_slot(state, r)
             numbers[0, r], numbers[1, r], wasted[r] = reward, _mean_cost(state, r), run.wasted
+    for r in range(len(actions)):
+        numbers[0, r] = min(max(numbers[0, r], -display.limit), display.limit)
     show_states(
         chains.clients, batch.cells, display, sharing.steps, sharing.idle, observations, masks
     )

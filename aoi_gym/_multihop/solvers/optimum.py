@@ -3,7 +3,6 @@
 Capping the ages can only lower the cost. The caps rise until the cost stops rising with them.
 """
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._checks import TooLargeError
+from aoi_gym._mdp.caps import Trial, settle
 from aoi_gym._multihop import estimates
 from aoi_gym._multihop.graph import Graph
 from aoi_gym._multihop.sim import joint
@@ -19,8 +19,6 @@ from aoi_gym._multihop.sim.state import Model, Records, records
 from aoi_gym._multihop.solvers.actions import Actions, actions_of
 from aoi_gym._multihop.solvers.iteration import Operator, least_mean_cost
 from aoi_gym._problem import Floats, Ints
-
-_TOLERANCE = 4e-5  # On what higher caps would still add, relative.
 
 
 class Effort(NamedTuple):
@@ -43,19 +41,22 @@ def solve(graph: Graph, model: Model, frames: int | None, effort: Effort = FULL)
     actions = actions_of(graph)
     first, rise = cap_schedule(graph)
     highest = np.inf if frames is None else frames  # An episode has no older age.
-    # Three rounds are the fewest that can show convergence.
+    # It seldom takes fewer than three rounds to show convergence.
     _check_size(graph, np.minimum(first + 2 * rise, highest), actions, effort)
-    values: list[float] = []
     work = effort.work
-    for level in itertools.count():
-        caps = np.minimum(first + level * rise, highest).astype(np.int64)
+
+    def trial(caps: Ints) -> Trial:
+        nonlocal work
         digits = new_digits(graph, caps[graph.copy_flow])
         keys, operator = _explore(model, digits, actions, effort, work)
-        values.append(least_mean_cost(operator, frames))
-        work, rest = operator.work, 0.0 if (caps == highest).all() else _still_to_come(values)
-        if rest <= _TOLERANCE * values[-1]:
-            break
-    return Solution(values[-1] + rest, digits, keys, operator.choices, actions)
+        value, work = least_mean_cost(operator, frames), operator.work
+        found = Solution(value, digits, keys, operator.choices, actions)
+        return Trial(value, found, final=(caps == highest).all())
+
+    def limited(caps: Floats) -> Ints:
+        return np.minimum(caps, highest).astype(np.int64)
+
+    return settle(trial, limited(first), lambda caps, _: limited(caps + rise)).answer
 
 
 def cap_schedule(graph: Graph) -> tuple[Floats, Floats]:
@@ -78,16 +79,6 @@ def new_digits(graph: Graph, caps: Ints) -> Records:
     return records(
         DIGIT, place=np.cumprod(np.append(1, caps[:-1] + 1)), cap=caps, flow=graph.copy_flow
     )
-
-
-def _still_to_come(values: list[float]) -> float:
-    """What higher caps would add, if the rises go on shrinking as the last two did."""
-    if len(values) < 3:
-        return np.inf
-    before, last = np.diff(values[-3:]).tolist()
-    if abs(last) <= _TOLERANCE / 10 * values[-1]:
-        return 0.0
-    return last * last / (before - last) if 0 < last < 0.7 * before else np.inf
 
 
 def _check_size(graph: Graph, caps: Floats, actions: Actions, effort: Effort) -> None:
