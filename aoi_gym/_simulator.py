@@ -2,6 +2,7 @@
 
 import abc
 import functools
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numba
@@ -27,6 +28,7 @@ class KernelSimulator(Simulator):
     """
 
     kernel: ClassVar[Any]
+    advance: Callable[..., bool]
 
     def __init__(self, network: AnyNetwork, runs: int, reward: str, discount: float) -> None:
         layout = network._layout

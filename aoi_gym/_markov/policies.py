@@ -24,7 +24,15 @@ _NO_RANKING = arrays.Ranking(
     _INTS, np.zeros((0, 0)), _INTS, _ITEMS, np.zeros((0, 0, 0)), np.zeros((0, 0, 0)), False
 )
 _NO_SAMPLER = arrays.Sampler(
-    *[_INTS] * 4, np.zeros((0, 0)), np.zeros((0, 0), np.int64), _INTS, _ITEMS, np.zeros(0)
+    _INTS,
+    _INTS,
+    _INTS,
+    _INTS,
+    np.zeros((0, 0)),
+    np.zeros((0, 0), np.int64),
+    _INTS,
+    _ITEMS,
+    np.zeros(0),
 )
 
 

@@ -41,8 +41,8 @@ def expected_cost(
         raise ValueError(_READS_DEBTS)
     elif rule is not None and rule.optimal and network._debts and not rule.mismatches(network):
         best = exact.solved(None)
-        assert best.policy is not None
-        return policy_cost(exact.system(best.tables), best.policy, frames).value
+        policy: Any = best.policy
+        return policy_cost(exact.system(best.tables), policy, frames).value
     else:
         solve, growth = functools.partial(_joint_cost, problem, decide, frames), JOINT_GROWTH
     seen: dict[int, Any] = {}
@@ -51,7 +51,9 @@ def expected_cost(
             solve,
             exact.joint_caps(frames),
             growth,
-            lambda *edge: frames is None and exact.capping.diverges(*edge, seen),
+            lambda c, table, share: (
+                frames is None and exact.capping.diverges(c, table, share, seen)
+            ),
         )
     exact.capping.warn_if_truncated(found.answer.visits, "this policy")
     return float(found.value)

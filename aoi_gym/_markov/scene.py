@@ -38,7 +38,8 @@ class MarkovScene(TimelineScene):
     def timeline(self) -> Timeline:
         network, per_slot = self._network, self._network.steps_per_frame
         tables = self._simulator.tables
-        clients, height = tables.sharing.items["client"], "age" if tables.has_ages else "cost"
+        clients = tables.sharing.items["client"]
+        height: Any = "age" if tables.has_ages else "cost"
         first = self._steps - len(self._past)
         history = [before for before, *_ in self._past] + [self._states]
         slots = []

@@ -42,6 +42,9 @@ def _accumulate(f: el.Factors, amounts: Floats, totals: Floats) -> None:
 def _substitute(f: el.Factors, values: Floats, gain: Four) -> None:
     """Turn totals into relative values under one gain. They are 0 at the roots."""
     for i in range(len(values)):
+        if f.stays[i] == 0:
+            values[i, 0] = values[i, 1] = values[i, 2] = values[i, 3] = 0.0
+    for i in range(len(values)):
         after = _sums(f.weights, f.places, f.ends[2 * i + 1], f.ends[2 * i], values)
         for c in range(4):
             own = values[i, c] + _MINUS[c] * gain[c] * f.times[i]

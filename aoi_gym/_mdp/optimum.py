@@ -117,7 +117,7 @@ def _visits(system: System, codes: Ints, shares: Floats) -> list[Floats]:
     visited = np.flatnonzero(shares)
     codes, shares = codes[visited], shares[visited]
     pairs = zip(system.tables, strides(system), strict=True)
-    return [np.bincount(codes // step % t.size, shares, t.size) for t, step in pairs]
+    return [np.bincount(codes // step % t.size, shares, t.size).astype(float) for t, step in pairs]
 
 
 def _plan(system: System) -> tuple[Ints, Size, bool]:

@@ -64,7 +64,8 @@ def _walk(mdp: MDP, path: pivoting.Path, discount: float, wanted: Ints, name: st
     dense, ties = fits_densely and len(mdp.targets) > cheap, False
     factors = el.new_factors(size, 16 * size)
     work, extra = np.zeros((4, size, 4)), np.zeros((rows, 4))
-    for _ in range(100 + 20 * rows // (1 if fits_densely else batch)):
+    left = 20 * (rows + 5 * batch)  # Pivots. More would mean that they run in a circle.
+    while (left := left - (1 + batch // 20 if dense else batch)) > 0:
         status = Tableau(mdp, path, discount, ties).follow(rows, extra) if dense else None
         if status in (None, pivoting.MULTICHAIN):  # A tableau needs a single recurrent class.
             budget = most if dense else cheap

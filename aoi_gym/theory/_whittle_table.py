@@ -71,10 +71,9 @@ def whittle_table(
 def _uncapped(ladder: Ladder, discount: float | None) -> Floats:
     """The indices of the listed states, under a cap that is doubled until they stand still."""
     listed, found = ladder.base, [np.full(ladder.base.size, np.nan)]
-    assert listed.cap is not None
-    tail = Tail(ladder.model, listed)
+    tail, oldest = Tail(ladder.model, listed), int(listed.ages.max())
     # Indices can stand still short of a far deadline, so the cap must pass the cost's last step.
-    first = max(listed.cap, 0 if tail.is_unbounded else tail.level_from) + LISTED_AGES // 2
+    first = max(oldest, 0 if tail.is_unbounded else tail.level_from) + LISTED_AGES // 2
 
     def solve(caps: Ints) -> Trial:
         table = ladder.table(int(caps[0]))
@@ -83,12 +82,10 @@ def _uncapped(ladder: Ladder, discount: float | None) -> Floats:
                 f"the indices of {table.name} have not settled before its cost grows too large for "
                 "a float, and they may be infinite; list fewer ages with max_age, or cap the client"
             )
-        indices = whittle_indices(table, discount, oldest=listed.ages.max()).indices
+        indices = whittle_indices(table, discount, oldest=oldest).indices
         found.append(indices[table.nearest(listed.values)])
         noise = 1e-9 * smallest(table.costs)
         return Trial(0.0, None, True, np.allclose(found[-2], found[-1], 1e-6, noise))
 
-    settle(
-        solve, np.array([first]), lambda caps, _: caps + np.maximum(caps - listed.cap, caps // 4)
-    )
+    settle(solve, np.array([first]), lambda caps, _: caps + np.maximum(caps - oldest, caps // 4))
     return found[-1]

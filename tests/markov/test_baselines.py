@@ -68,7 +68,7 @@ def feasible_sets(network):
 
 
 def chosen(network, scores):
-    tables = network._problem.tables
+    tables = network._problem.growth.tables
     work = arrays.new_scratch(tables.chains, tables.sharing)
     work.scores[:] = scores
     return work.picks[: deciding.choose(tables.sharing, work)].tolist()
@@ -158,8 +158,8 @@ def test_greedy_takes_the_oldest_by_the_action_with_the_least_next_cost():
     assert Greedy(network).predict(observation)[0] == network.action(1, "retry")
     mask = [True, False, False, False, True]
     assert Greedy(network).predict(observation, action_masks=mask)[0] == network.action(0, "fresh")
-    observation[0] = 1000
-    with pytest.raises(ValueError, match="client '0' has no state with age=1000, tries=0"):
+    observation[0] = 2.5
+    with pytest.raises(ValueError, match=r"client '0' has no state with age=2\.5, tries=0"):
         Greedy(network).predict(observation)
 
 
@@ -186,8 +186,8 @@ def test_an_index_may_ask_for_fields_of_the_state_and_the_client_and_for_the_act
     assert policy.predict(rows)[0].tolist() == [0, 2, 3]
     for function, message in [
         (lambda harvest: 1, "harvest, which TwoRadios does not have"),
-        (lambda age: np.nan, "gives nan, for SolarSensor at age=1"),
-        (lambda age: 1 / (age - 2), "raises ZeroDivisionError.*age=2"),
+        (lambda age: np.nan, "gives nan, for TwoRadios at age=1"),
+        (lambda age: 1 / (age - 1), "raises ZeroDivisionError.*age=1"),
         (lambda agee: 1, "did you mean 'age'"),
     ]:
         with pytest.raises(ValueError, match=message):

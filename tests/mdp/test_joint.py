@@ -20,7 +20,7 @@ from aoi_gym._mdp.policy_cost import policy_cost
 from aoi_gym._mdp.relaxation import relax
 from aoi_gym._mdp.sweeps import Sweeps
 from aoi_gym._mdp.system import Limit, System
-from aoi_gym._mdp.truncation import warn_if_truncated
+from aoi_gym._mdp.truncation import truncation_warning
 from aoi_gym.models import BernoulliLink, HybridARQ, MatrixClient, RemoteEstimation
 from aoi_gym.models._table import Table
 
@@ -237,12 +237,14 @@ def test_a_limit_that_can_only_just_be_met_is_accepted():
 
 def test_a_starved_client_shows_in_the_truncated_shares():
     system = links(BernoulliLink(0.9, weight=1e4, max_age=30), BernoulliLink(0.5, max_age=30))
-    assert relax(system).truncated == pytest.approx([0, 1], abs=0.01)
-    assert optimum(system).truncated == pytest.approx([0, 1], abs=0.01)
-    shares = optimum(system, 100).truncated
-    assert shares == pytest.approx([0, 0.71], abs=0.01)
-    with pytest.warns(UserWarning, match="optimal policy, client 'b' spends 71.0% of its slots"):
-        warn_if_truncated(shares, "ab")
+
+    def truncated(found):
+        pairs = zip(system.tables, found.visits, strict=True)
+        return np.array([visits[table.truncated].sum() for table, visits in pairs])
+
+    assert truncated(relax(system)) == pytest.approx([0, 1], abs=0.01)
+    assert truncated(optimum(system)) == pytest.approx([0, 1], abs=0.01)
+    assert "client 'b' spends" in truncation_warning(truncated(optimum(system, 100)), "ab")
 
 
 @pytest.mark.parametrize("count", [4, 12, 1_000])

@@ -22,7 +22,8 @@ def test_gains_and_frequencies_are_those_of_the_dense_methods(shape):
         ]:
             assert found.gain == pytest.approx(expected)
             assert (found.frequencies * table.costs).sum() == pytest.approx(expected)
-        assert single.episode_cost(table, weights, 9) == pytest.approx(dense.cost(weights.T, 9))
+        episode = single.episode_frequencies(table, weights, 9)
+        assert (episode * table.costs).sum() == pytest.approx(dense.cost(weights.T, 9))
 
 
 def test_an_action_that_is_not_allowed_waits():

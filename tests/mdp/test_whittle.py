@@ -1,5 +1,7 @@
 """Whittle indices, against closed forms, their definition and the program of Gast et al."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 from small_chains import random_client
@@ -9,6 +11,7 @@ from aoi_gym._mdp import single
 from aoi_gym._mdp.whittle import NotIndexableError, whittle_indices
 from aoi_gym.models import (
     BernoulliLink,
+    Client,
     EnergyHarvesting,
     FadingLink,
     HybridARQ,
@@ -140,3 +143,27 @@ def test_an_action_that_helps_for_ever_has_an_infinite_index():
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
         theory.whittle_table(*arguments)
+
+
+def test_where_acting_now_and_later_tie_the_index_is_the_limit_of_the_discounted_one():
+    class Job(Client):
+        """The deadline problem of Yu, Xu and Tong (2018), whose indices are known."""
+
+        class State(NamedTuple):
+            time: int = 0
+            load: int = 0
+
+        def step(self, state, action, rng):
+            if state.time > 1:
+                return self.State(state.time - 1, max(state.load - action, 0))
+            if not rng.bernoulli(0.7):
+                return self.State()
+            return self.State(1 + rng.choice([1 / 12] * 12), 1 + rng.choice([1 / 9] * 9))
+
+        def cost(self, state, action):
+            served = min(action, state.load)
+            return -0.5 * served + 0.2 * (state.time == 1) * (state.load - served) ** 2
+
+    for (time, load), index in theory.whittle_table(Job()).items():
+        late = 0.2 * (2 * (load - time) + 1) if load >= time else 0
+        assert index == pytest.approx(0.5 + late if load else 0, abs=1e-6)

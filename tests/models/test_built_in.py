@@ -94,15 +94,15 @@ def test_a_client_survives_json_and_pickle(client):
         assert (again, hash(again)) == (client, hash(client))
 
 
-def test_a_default_cap_follows_a_changed_cost_but_a_given_one_stays():
-    assert from_plain(to_plain(RemoteEstimation(0.9, 1.0)) | {"dynamics": 2}).max_age < 25
+def test_a_client_has_no_cap_unless_it_is_given_one():
+    assert from_plain(to_plain(RemoteEstimation(0.9, 1.0)) | {"dynamics": 2}).max_age is None
     assert to_plain(RemoteEstimation(0.9, 1.0, max_age=30))["max_age"] == 30
     assert to_plain(BernoulliLink(0.5, np.log)) is None
 
 
 @pytest.mark.parametrize("client", CLIENTS, ids=TYPES)
 def test_a_built_in_table_is_what_a_users_copy_would_get(client):
-    table, replayed = client.tabulate(), derive(client, audit=True)
+    table, replayed = client.tabulate(), derive(client, 100, audit=True)
     assert table.states == replayed.states
     assert table.moves.toarray() == pytest.approx(replayed.moves.toarray())
     for name in ("start", "costs", "allowed", "truncated"):
@@ -115,7 +115,6 @@ def test_a_built_in_table_is_what_a_users_copy_would_get(client):
         (lambda: BernoulliLink(1.2), "BernoulliLink: success must be a probability"),
         (lambda: BernoulliLink(0.5, "cubic"), "age_cost must be a function"),
         (lambda: BernoulliLink(0.5, {"exponent": 2}), "did you mean 'exponential'"),
-        (lambda: BernoulliLink(0.5, {"exponential": 3}, max_age=999).tabulate(), "age=26.*limit"),
         (lambda: HybridARQ(0.5, 0.5, 0), "max_retries must be a whole number of at least 1"),
         (lambda: EnergyHarvesting(0.5, -1, 2), "harvest must be a probability"),
         (lambda: IncorrectInformation(0.5, 0.5, 1), "values must be"),

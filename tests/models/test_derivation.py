@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytest
 
-from aoi_gym.models import BernoulliLink, Client, _derivation
+from aoi_gym import MarkovNetwork
+from aoi_gym.models import BernoulliLink, Client, EnergyHarvesting, _derivation
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def test_equal_clients_share_a_table_even_with_lists_as_fields():
             return self.costs[action]
 
     client = Listed([1, 2])
-    assert client.tabulate() is Listed([1, 2]).tabulate()
+    assert len(set(MarkovNetwork([client, Listed([1, 2])])._tables)) == 1
     client.costs[1] = 5
     assert client.tabulate().costs.tolist() == [[1, 5]]
 
@@ -116,9 +117,9 @@ MISTAKES = {
     "list": (returning([1]), f"step{AT_START}.*'age' is an unhashable list"),
     "text": (returning("old"), "step.*'age' is a str"),
     "nan state": (returning(np.nan), "step.*'age' is NaN"),
-    "doubling": ({"step": lambda s, x, *_: s.State(2 * x.age)}, "step.*'age' is too large"),
+    "doubling": ({"step": lambda s, x, *_: s.State(1, 2 * x[1] + 1)}, "step.*is too large"),
     "nan cost": ({"cost": lambda *_: np.nan}, f"cost{AT_START}returned NaN"),
-    "steep": ({"cost": lambda s, x, a: 10**2**x.age}, r"cost, in State\(age=4.*limit of 1e\+12"),
+    "steep": ({"usage": lambda s, x, a: {"e": 1e4**x.age}}, r"usage, in State\(age=4.*1e\+12"),
     "no cost": ({"cost": lambda *_: None}, f"cost{AT_START}returned None"),
     "random mask": ({"allowed": lambda s, x, a: x[1] > random.random()}, "allowed.*drew from"),
     "usage": ({"usage": lambda *_: 1}, f"usage{AT_START}.*not a dict"),
@@ -153,8 +154,10 @@ def test_states_that_float32_cannot_tell_apart_are_refused():
 def test_an_endless_model_is_refused_by_the_field_that_grows(monkeypatch):
     assert _derivation.MAX_STATES >= 1_000_000
     monkeypatch.setattr(_derivation, "MAX_STATES", 2_000)
-    with pytest.raises(ValueError, match=r"SolarSensor has more than 2,000 .* 'age' keeps growing"):
-        SolarSensor(max_age=10**9).tabulate()
+    with pytest.raises(ValueError, match=r"Faulty has more than 2,000 .* 'battery' keeps growing"):
+        variant(step=lambda self, state, *_: self.State(1, state.battery + 1)).tabulate()
+    with pytest.raises(ValueError, match=r"too many combinations.*age has \d+, battery has \d+"):
+        EnergyHarvesting(0.5, 0.5, 60).tabulate()
     with pytest.raises(ValueError, match="drew from NumPy"):
         variant(step=lambda self, *_: self.State(np.random.random())).tabulate()
 

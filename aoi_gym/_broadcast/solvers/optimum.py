@@ -93,11 +93,11 @@ def _refine(
 
     def trial(caps: Ints) -> Trial:
         nonlocal last
-        last = solve(caps, int(_HEADROOM * limit / frame_work(clients, 1.0 * caps)), last)
+        last = solve(caps, int(_HEADROOM * limit / frame_work(clients, caps.astype(float))), last)
         return Trial(last.value, last, final=(caps == exact).all())
 
     def raised(caps: Ints, _: object) -> Ints:
-        higher = np.minimum(_raised(1.0 * caps), exact)
+        higher = np.minimum(_raised(caps.astype(float)), exact)
         _check_size(clients, higher, frames, _HEADROOM * limit, 3 * MAX_STATES // 2)
         return higher.astype(np.int64)
 
