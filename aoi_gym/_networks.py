@@ -121,7 +121,7 @@ def resolve_as(expected: type[N], network: NetworkLike, user: str) -> N:
     return network
 
 
-def resolve_frames(given: NetworkLike, network: AnyNetwork, frames: int | None) -> int:
+def resolve_frames(given: NetworkLike | None, network: AnyNetwork, frames: int | None) -> int:
     """An episode's length: `frames`, else that of the scenario `given`, else the network's own."""
     if frames is not None:
         return checks.whole("frames", frames, checks.MAX_FRAMES)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -84,16 +85,14 @@ class Actor:
         takes = inspect.signature(policy.predict).parameters if self.batched else _takes(policy)
         self.masked = "action_masks" in takes
         everything = any(p.kind is p.VAR_KEYWORD for p in takes.values())
-        usual = ("state", "episode_start", "deterministic")
-        self._takes = {name for name in usual if everything or name in takes}
+        usual = ("state", "episode_start", "deterministic") if self.batched else ("episode_start",)
+        self._takes = {name for name in usual if (everything and self.batched) or name in takes}
 
     def __call__(self, observations: Any, masks: NDArray[Any]) -> NDArray[Any]:
         """The action for each row. The first call starts the episodes; later ones continue them."""
-        if not self.batched and self.masked:
-            pairs = zip(observations, masks.astype(bool), strict=True)
-            return np.array([self.policy(seen, action_masks=mask) for seen, mask in pairs])
         if not self.batched:
-            return np.array([self.policy(observation) for observation in observations])
+            rows = zip(observations, masks, strict=True)
+            return np.array([self._one(observation, mask) for observation, mask in rows])
         offered = {
             "state": self.state,
             "episode_start": np.full(len(masks), self._starting),
@@ -109,6 +108,28 @@ class Actor:
         self._starting = False
         return np.asarray(actions)
 
+    def _one(self, observation: Any, mask: Any) -> Any:
+        arguments: dict[str, Any] = dict.fromkeys(self._takes, self._starting)
+        if self.masked:
+            arguments["action_masks"] = mask.astype(bool)
+        self._starting = False
+        return self.policy(observation, **arguments)
+
+
+def afresh(policy: Any, seed: int) -> Any:
+    """A callable policy for one run: a copy, so that it brings nothing from the runs before."""
+    try:
+        policy = copy.deepcopy(policy)
+    except Exception as error:  # Copying can fail in any way.
+        raise ValueError(
+            f"each run starts from a copy of the policy, but copying it failed: {error}; give it "
+            "a __deepcopy__, or pass a function that takes episode_start"
+        ) from error
+    reset = getattr(policy.__self__ if inspect.ismethod(policy) else policy, "reset", None)
+    if callable(reset):
+        reset(**{"seed": seed} if "seed" in inspect.signature(reset).parameters else {})
+    return policy
+
 
 def _takes(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
     """The parameters of a plain function, if it can be a policy."""
@@ -116,11 +137,13 @@ def _takes(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
         raise ValueError("pass the model itself as the policy, not its predict method")
     try:
         signature = inspect.signature(function)
-        signature.bind(None, **dict.fromkeys(signature.parameters.keys() & {"action_masks"}))
+        asked = signature.parameters.keys() & {"action_masks", "episode_start"}
+        signature.bind(None, **dict.fromkeys(asked))
     except TypeError:
         raise ValueError(
-            "a function that is a policy takes one observation, and perhaps action_masks; for a "
-            "function of age, success and weight, pass IndexPolicy(function, network)"
+            "a function that is a policy takes one observation, and perhaps action_masks and "
+            "episode_start; for a function of age, success and weight, pass "
+            "IndexPolicy(function, network)"
         ) from None
     except ValueError:  # It has no signature to check.
         return {}

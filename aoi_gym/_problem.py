@@ -162,6 +162,10 @@ class Simulator(Protocol):
         """The seed of each run's episode."""
 
     @abc.abstractmethod
+    def redraw(self, seeds: Seeds) -> None:
+        """Take all that is still to happen in each run's episode from these seeds."""
+
+    @abc.abstractmethod
     def masks(self) -> NDArray[np.bool_]:
         """The legal actions `[run, action]`, in a new array."""
 

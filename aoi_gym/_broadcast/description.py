@@ -1,6 +1,5 @@
 """`Network` and `RandomNetworks` from plain data and from files."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -25,12 +24,6 @@ def from_document(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
     per_client, document = split_clients(document)
     written = renamed(document.items(), field_name)
     fields = {name: field_value(name, value, path.parent) for name, value in written.items()}
-    if fields.get("clients") == 2 and checks.is_list(fields.get("success")):
-        warnings.warn(
-            f"{path} sets clients, so its success is a range to draw from at each reset; remove "
-            "clients if those are the two clients' own values",
-            stacklevel=4,
-        )
     return renamed([*per_client.items(), *fields.items()], str)
 
 
@@ -47,7 +40,7 @@ def field_value(name: str, value: Any, folder: Path) -> Any:
         return folder / Path(value.replace("\\", "/")).expanduser()
     if name in ("buffer", "knowledge", "cost") and isinstance(value, str):
         return cells.keyword(value)
-    if name == "cost" and isinstance(value, dict):
+    if name in ("cost", "success", "weights") and isinstance(value, dict):
         return renamed(((kind, as_numbers(item)) for kind, item in value.items()), cells.keyword)
     return as_numbers(value)
 
@@ -60,6 +53,7 @@ def build(fields: Mapping[str, Any], overrides: Mapping[str, Any]) -> BroadcastN
             "clients can be set only on RandomNetworks; a fixed network has as many clients as "
             "its success has values"
         )
+    _check_ranges(fields)
     fixed_clients = "clients" not in fields
     one_success = "success" in overrides and not checks.is_list(overrides["success"])
     if fixed_clients and overrides.get("trace") is not None:
@@ -69,6 +63,29 @@ def build(fields: Mapping[str, Any], overrides: Mapping[str, Any]) -> BroadcastN
     fields = {**fields, **overrides}
     check_fields((name for name in fields if name != "clients"), network.FIELDS)
     return RandomNetworks(**fields) if "clients" in fields else Network(**fields)
+
+
+def _check_ranges(fields: Mapping[str, Any]) -> None:
+    """Refuse two values for two clients, which could be their own or the ends of a range."""
+    pairs = [name for name in ("success", "weights") if checks.is_list(fields.get(name))]
+    # Stored runs and results have these keys, and lists that are ranges.
+    stored = len(pairs) == 2 and fields.keys() >= {"clients", "slots_per_frame"}
+    if checks.is_list(fields.get("clients")) or fields.get("clients") != 2 or not pairs:
+        return
+    if stored and _written_keys(fields):
+        return
+    raise ValueError(
+        f"with clients = 2, {pairs[0]} could be the two clients' own values or a range to draw "
+        f"from; remove clients for the first, or write {pairs[0]} = {{low = ..., high = ...}}"
+    )
+
+
+def _written_keys(fields: Mapping[str, Any]) -> bool:
+    """Whether `to_dict`, or a result, would have just these keys."""
+    try:
+        return RandomNetworks(**fields)._fields().keys() | {"names"} == fields.keys() | {"names"}
+    except ValueError:
+        return False
 
 
 def _differ(values: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -152,7 +153,9 @@ class RandomNetworks(Setting):
             self._check_correlation((end,) * clients)
 
     def _fields(self) -> dict[str, Any]:
-        ranges = {"success": list(self.success), "weights": list(self.weights)}
+        ranges: dict[str, Any] = {"success": list(self.success), "weights": list(self.weights)}
+        if self.clients == 2:  # A list could be taken for the two clients' own values.
+            ranges = {name: {"low": low, "high": high} for name, (low, high) in ranges.items()}
         return {"clients": self.clients} | ranges | self._shared_fields()
 
     def _summary(self) -> str:
@@ -179,6 +182,8 @@ def fixed(network: NetworkLike, user: str) -> Network:
 
 
 def _range(name: str, value: Any, check: Any) -> tuple[float, float]:
+    if isinstance(value, Mapping) and value.keys() == {"low", "high"}:
+        value = value["low"], value["high"]
     ends = list(value) if checks.is_list(value) else [value, value]
     if len(ends) != 2:
         raise ValueError(

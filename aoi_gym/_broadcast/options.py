@@ -147,7 +147,9 @@ class Setting(AnyNetwork):
         return f"{clients}, {checks.counted(self.slots_per_frame, 'slot')} a frame{options}"
 
     def _record(self) -> dict[str, Any]:
-        fields = self._fields() | {"weights": self.weights, "names": self.names}
+        fields = self._fields() | {"names": self.names}
+        if not isinstance(fields["weights"], dict):
+            fields["weights"] = self.weights
         if self.trace is not None:
             # A trace may have millions of rows; the digest says which one it was.
             fields["trace"] = {"slots": len(self.trace.values), "sha256": self.trace.sha256}

@@ -22,6 +22,9 @@ def report(
             metavar="DIR", help="The folder for the tables (LaTeX, Markdown, CSV) and the figures."
         ),
     ] = Path("runs/report"),
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace files there that report did not write.")
+    ] = False,
     as_json: common.JsonOption = False,
 ) -> None:
     """Set benchmark results side by side: a table, learning curves and differences."""
@@ -29,7 +32,7 @@ def report(
 
     common.check_output(out)
     found = build_report(results)
-    saved = found.save(out)
+    saved = found.save(out, overwrite)
     if as_json:
         common.show_json(found.record())
     else:

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
 from aoi_gym._evaluation.rollouts import Episodes
-from aoi_gym._policy import Actor, Wrapped, check_wrapped_fit
+from aoi_gym._policy import Actor, Wrapped, afresh, check_wrapped_fit
 from aoi_gym._problem import AnyNetwork, Ints
 from aoi_gym.baselines import Randomized
 from aoi_gym.baselines._base import own_rule
@@ -176,6 +176,8 @@ def unwrapped(policy: Any) -> tuple[Any, list[Any]]:
 
 def _actor(policy: Any, seeds: Any) -> Actor:
     """What plays the episodes with these seeds, from which a randomized baseline takes its own."""
+    if not hasattr(policy, "predict") and callable(policy):
+        return Actor(afresh(policy, int(seeds[0])))
     built_in = own_rule(policy) is not None
     actor = Actor(policy._for_runs(seeds) if built_in or isinstance(policy, Randomized) else policy)
     actor.masked &= not built_in  # It reads what is legal from the observation.

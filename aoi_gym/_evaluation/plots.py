@@ -91,11 +91,16 @@ def save_figure(
     figure: "Figure", path: str | os.PathLike[str], record: dict[str, Any] | None = None
 ) -> None:
     """Write PNG, PDF or SVG by the suffix, with a `provenance()` in the file's metadata."""
-    import matplotlib
-
     suffix = Path(path).suffix.lower()
     if suffix not in PLOT_SUFFIXES:
         raise ValueError(f"cannot save a plot as {path}; end its name in .png, .pdf or .svg")
+    write_atomically(path, figure_bytes(figure, suffix, record))
+
+
+def figure_bytes(figure: "Figure", suffix: str, record: dict[str, Any] | None = None) -> bytes:
+    """What `save_figure` writes."""
+    import matplotlib
+
     origin = "; ".join(map(terminal, provenance_lines(record or provenance())))
     # Without dates and random ids, the same figure gives the same bytes.
     metadata: dict[str, dict[str, Any]] = {
@@ -107,7 +112,7 @@ def save_figure(
     # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
     with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "aoi-gym"}):
         figure.savefig(out, format=suffix[1:], dpi=200, metadata=metadata[suffix])
-    write_atomically(path, out.getvalue())
+    return out.getvalue()
 
 
 def _png(figure: "Figure") -> bytes:

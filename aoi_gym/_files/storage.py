@@ -2,13 +2,16 @@
 
 import contextlib
 import glob
+import hashlib
 import os
 import secrets
 import time
+from collections.abc import Mapping
 from pathlib import Path
 
 # Windows refuses to replace a file while a reader or a virus scanner holds it open.
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0, 2.0)
+_CHECKSUMS = ".aoi-gym.sha256"
 _STALE_SECONDS = 60  # No writer that is still alive leaves its file alone for this long.
 
 
@@ -26,6 +29,31 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
     except OSError as error:
         raise ValueError(f"cannot write {path}: {error.strerror or error}") from None
     remove_partial_files(path, _STALE_SECONDS)
+
+
+def write_own_files(folder: Path, files: Mapping[str, bytes], overwrite: bool) -> None:
+    """Write files by name, unless one would replace a file that this function did not write.
+
+    The folder keeps the checksums of what was written, so a file that was edited is safe too.
+    """
+    record = folder / _CHECKSUMS
+    known = record.read_bytes().decode(errors="replace").split("\n") if record.is_file() else []
+    for name, content in files.items():
+        if not overwrite and (folder / name).is_file():
+            found = (folder / name).read_bytes()
+            if found != content and _checksum(name, found) not in known:
+                raise ValueError(
+                    f"{folder / name} is not a file that aoi-gym wrote, or was changed since; give "
+                    "another --out, or add --overwrite to replace it"
+                )
+    lines = [*known, *(_checksum(name, content) for name, content in files.items())]
+    write_atomically(record, "\n".join(dict.fromkeys(lines)))
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+
+
+def _checksum(name: str, content: bytes) -> str:
+    return f"{hashlib.sha256(content).hexdigest()}  {name}"
 
 
 def remove_partial_files(path: Path, older_than: float | None = None) -> None:

@@ -30,6 +30,10 @@ def build(fields: Mapping[str, Any], overrides: Mapping[str, Any]) -> MarkovNetw
     from a client's number or name to the fields to replace in that client alone.
     """
     overrides, singled = dict(overrides), {}
+    if _is_stored(fields):  # Its numbers are clients' numbers, whatever the names.
+        names = fields["names"]
+        named = [[names[c] if type(c) is int else c for c in pair] for pair in fields["conflicts"]]
+        fields = {**fields, "conflicts": named}
     if isinstance(overrides.get("models"), Mapping) and "type" not in overrides["models"]:
         singled = overrides.pop("models")
     given = {**fields, **overrides}
@@ -69,6 +73,28 @@ def build(fields: Mapping[str, Any], overrides: Mapping[str, Any]) -> MarkovNetw
                 made[key] = _client(entry, change)
     arguments: dict[str, Any] = own | {"models": [made[key] for key in keys]}
     return MarkovNetwork(**arguments)
+
+
+def _is_stored(fields: Mapping[str, Any]) -> bool:
+    """Whether these are exactly the keys that `to_dict` writes, with names that are numbers too."""
+    try:
+        return (
+            {"channels", "names", "conflicts"} <= fields.keys() <= set(network.FIELDS)
+            and all(isinstance(name, str) for name in fields["names"])
+            and any(name.isdecimal() for name in fields["names"])
+            and all(isinstance(model, Mapping) for model in fields["models"])
+            and all(
+                set(field_names(model.get("type"))) - {"max_age", "age_cost"} <= model.keys()
+                for model in fields["models"]
+            )
+            and all(
+                type(c) is not int or 0 <= c < len(fields["names"])
+                for pair in fields["conflicts"]
+                for c in pair
+            )
+        )
+    except (TypeError, ValueError):  # It is refused later, with the field's own message.
+        return False
 
 
 def _entries(models: Any, counts: Any) -> tuple[list[tuple[int, Any]], list[str] | None]:

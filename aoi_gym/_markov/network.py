@@ -43,12 +43,12 @@ class MarkovNetwork(AnyNetwork):
     Args:
         models: The clients, each an `aoi_gym.models.Client`. Their classes may differ.
         channels: How many clients may act in a slot, or a dict with that number for each action
-            by its name.
+            by its name. By default one; with `conflicts`, all that are compatible.
         names: The clients' names in tables and plots; by default their numbers.
         idle: If False, every channel is used in every slot, as restless bandits have it. Idling
             is then masked, and the first legal action replaces a masked one.
         conflicts: Pairs of clients, by number or name, that cannot act in the same slot; or a
-            NetworkX graph of them. Give `channels` too.
+            NetworkX graph of them. A number that is another client's name is refused.
         at_least: The least long-run mean a slot of each usage by its name: one number for every
             client, or a list with None for no limit.
         at_most: Likewise, the greatest.
@@ -71,6 +71,7 @@ class MarkovNetwork(AnyNetwork):
     idle: bool
     conflicts: tuple[tuple[int, int], ...]
     _channels: int | dict[str, int]
+    _has_channels: bool
     _tables: tuple[Table, ...]
     _usages: tuple[str, ...]
     _debts: tuple[Debt, ...]
@@ -78,7 +79,7 @@ class MarkovNetwork(AnyNetwork):
     def __init__(
         self,
         models: Iterable[Client],
-        channels: int | Mapping[str, int] = 1,
+        channels: int | Mapping[str, int] | None = None,
         *,
         names: Any = None,
         idle: bool = True,
@@ -89,7 +90,16 @@ class MarkovNetwork(AnyNetwork):
     ) -> None:
         models = _checked_models(models)
         names = sharing.checked_names(names, len(models))
-        conflicts = sharing.checked_conflicts(conflicts, names)
+        is_graph, conflicts = (
+            hasattr(conflicts, "edges"),
+            sharing.checked_conflicts(conflicts, names),
+        )
+        # Left out, the channels follow the conflicts when `load` replaces those.
+        vars(self)["_has_channels"] = channels is not None or (is_graph and not conflicts)
+        if channels is None:
+            channels = (
+                sharing.most_compatible(len(models), conflicts) if conflicts or is_graph else 1
+            )
         if not isinstance(idle, bool | np.bool_):
             raise ValueError(f"idle must be True or False, not {checks.shown(idle)}")
         models = _snapshots(models)
@@ -110,10 +120,10 @@ class MarkovNetwork(AnyNetwork):
                     f"{table.name}.State has a field {field!r}, but the network uses that name "
                     "itself; rename the field"
                 )
-        if conflicts and sizes == 1:
+        if conflicts and sizes == 1 and self._has_channels:
             warnings.warn(
                 "conflicts change nothing with one channel, since only one client acts in a slot; "
-                "give channels too",
+                "leave channels out, or give more",
                 stacklevel=2,
             )
         if debts:
@@ -189,15 +199,21 @@ class MarkovNetwork(AnyNetwork):
         optional = {
             "names": None if numbered else list(self.names),
             "idle": None if self.idle else False,
-            "conflicts": [list(pair) for pair in self.conflicts] or None,
+            "conflicts": [[self._reference(c) for c in pair] for pair in self.conflicts] or None,
             **{constraint: self._limits(constraint) for constraint in CONSTRAINTS},
         }
         given = {name: value for name, value in optional.items() if value is not None}
-        return {"models": list(self.models), "channels": self.channels, **given}
+        channels = {"channels": self.channels} if self._has_channels else {}
+        return {"models": list(self.models), **channels, **given}
+
+    def _reference(self, client: int) -> int | str:
+        """A client's number, or its name where a number could be taken for another's name."""
+        return client if self._numbers.get(str(client), client) == client else self.names[client]
 
     @cached_property
     def _key(self) -> str:
-        return json.dumps(self._fields() | {"models": records.model_records(self)})
+        first = {"models": records.model_records(self), "channels": self.channels}
+        return json.dumps(first | self._fields() | first)
 
     def _record(self) -> dict[str, Any]:
         return json.loads(self._key)
@@ -269,6 +285,7 @@ class MarkovNetwork(AnyNetwork):
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        state = {"_has_channels": True} | state
         vars(self).update({name: state[name] for name in self.__dataclass_fields__})
 
     def __repr__(self) -> str:

@@ -57,8 +57,16 @@ def client_number(client: Any, numbers_by_name: Mapping[str, int]) -> int:
     count = len(numbers_by_name)
     if isinstance(client, numbers.Real) and not isinstance(client, bool):
         if 0 <= float(client) < count and float(client).is_integer():
-            return int(float(client))
+            number = int(float(client))
+            if numbers_by_name.get(str(number), number) == number:
+                return number
+            raise ValueError(
+                f"{number} is ambiguous, since it is one client's number and another's name; give "
+                f'a name in quotes, as in "{number}"'
+            )
         advice = f"the numbers run from 0 to {count - 1}"
+        if str(client) in numbers_by_name:
+            advice += f', and a name goes in quotes, as in "{client}"'
     elif str(client) in numbers_by_name:
         return numbers_by_name[str(client)]
     else:
@@ -116,6 +124,22 @@ def checked_conflicts(conflicts: Any, names: Sequence[str]) -> tuple[tuple[int, 
                 raise ValueError(f"client {checks.shown(names[one])} cannot conflict with itself")
         pairs.add((one, other))
     return tuple(sorted(pairs))
+
+
+def most_compatible(clients: int, conflicts: Iterable[tuple[int, int]]) -> int:
+    """No more clients than this can act together: the number of cliques that cover them all."""
+    neighbours: list[set[int]] = [set() for _ in range(clients)]
+    for one, other in conflicts:
+        neighbours[one].add(other)
+        neighbours[other].add(one)
+    left, cliques = set(range(clients)), 0
+    for client in sorted(range(clients), key=lambda own: len(neighbours[own])):
+        common = {client} & left
+        cliques += len(common)
+        while common:
+            left.remove(member := min(common))
+            common = neighbours[member] & (left if member == client else common)
+    return cliques
 
 
 def check_never_idle(

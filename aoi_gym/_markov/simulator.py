@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from aoi_gym import _rng as rng
 from aoi_gym._markov import rewards
 from aoi_gym._markov.batch import totals
 from aoi_gym._markov.sim import arrays, slot, stepping
@@ -85,6 +86,9 @@ class MarkovSimulator(KernelSimulator):
 
     def seeds(self) -> Seeds:
         return self.state.runs.runs["seed"].copy()
+
+    def redraw(self, seeds: Seeds) -> None:
+        self.state.runs.cells["key"] = rng.stream_keys(seeds, rng.CHANNEL, self.network.clients)
 
     def masks(self) -> NDArray[np.bool_]:
         masks = np.empty((self.runs, self.network._layout.actions), bool)

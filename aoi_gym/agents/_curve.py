@@ -1,6 +1,9 @@
 """The learning curve: the deterministic policy's cost on fixed episodes, as training goes on."""
 
+import contextlib
+import functools
 import os
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,7 @@ from aoi_gym._evaluation.evaluation import evaluate_on
 from aoi_gym._evaluation.plots import new_figure, save_figure, series_style
 from aoi_gym._evaluation.results import Evaluation
 from aoi_gym._evaluation.statistics import interval
+from aoi_gym._policy import Wrapped
 from aoi_gym._seeds import episode_seeds
 from aoi_gym.agents._learners import Recipe
 from aoi_gym.agents._run_folder import Progress
@@ -17,6 +21,7 @@ from aoi_gym.theory import expected_cost
 # The shares of a run after which it is scored. Most is learned early.
 MARKS = (0, 0.005, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1)
 _TRUNCATION_STEPS, _TRUNCATION_RUNS = 2000, 4
+_FEW_CLIENTS, _EXACT_ROWS, _ROWS_A_CALL = 2, 300_000, 100
 
 
 class Validation:
@@ -34,6 +39,21 @@ class Validation:
     def score(self, policy: Any) -> Evaluation:
         return evaluate_on(policy, self.network, self.frames, self.seeds, threads=1, counted=False)
 
+    def point(self, policy: Any) -> tuple[float, tuple[float, float], list[float]]:
+        """J, its interval and each episode's cost. An exact J has NaN for each of those."""
+        if (cost := self._exact(policy)) is not None:
+            return cost, (cost, cost), [np.nan] * len(self.seeds)
+        result = self.score(policy)
+        return result.mean, result.interval, result.per_run.tolist()
+
+    def _exact(self, policy: Any) -> float | None:
+        """A learner's expected cost, where that is cheap and can be set against the optimum."""
+        if self.network.clients > _FEW_CLIENTS or isinstance(policy, Wrapped) or not self._levels:
+            return None
+        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            return expected_cost(_Rationed(policy), self.network, self.frames)
+        return None
+
     def truncation_warning(self, policy: Any) -> str | None:
         """What `evaluate` would say of a policy that leaves a client at the cap on its age."""
         if not self.network._problem.learning().truncates:
@@ -44,31 +64,34 @@ class Validation:
         return result._truncation
 
     def differences(self, progress: Progress, reference: str) -> tuple[Any, float | None]:
-        """Rows of (steps, J less the reference's, its paired interval), and the optimum's J so.
-
-        No policy beats the optimum, so an estimate that falls below it is raised to it.
-        """
-        costs = self.score(reference).per_run
-        # A run from an older version has kept only its means, which leaves them unpaired.
-        unpaired = len(progress.curve) - len(progress.costs)
-        points = [point[1] for point in progress.curve[:unpaired]] + progress.costs
-        rows = np.array([(np.mean(own - costs), *interval(own - costs)) for own in points])
-        if (optimum := self._optimum(reference)) is not None:
-            rows = np.maximum(rows, optimum)
-        return np.column_stack([[point[0] for point in progress.curve], rows]), optimum
+        """Rows of (steps, J less the reference's, its paired interval), and the optimum's J so."""
+        costs, rows = self.score(reference).per_run, []
+        optimum, expected = self._levels or (None, costs.mean())
+        # A run of the first release has kept only its means, which leaves them unpaired.
+        unpaired = [
+            point[1] for point in progress.curve[: len(progress.curve) - len(progress.costs)]
+        ]
+        for (steps, mean, *_), own in zip(progress.curve, unpaired + progress.costs, strict=True):
+            if np.isnan(own).any():
+                rows.append([steps, *[mean - expected] * 3])
+            else:
+                rows.append([steps, np.mean(own - costs), *interval(own - costs)])
+        return np.array(rows), None if optimum is None else optimum - expected
 
     def plot(self, progress: Progress, path: os.PathLike[str]) -> None:
         """Draw the curve as paired differences from the reference baseline."""
         reference = self.network._problem.reference()
         rows, optimum = self.differences(progress, reference)
         steps, means, lows, highs = rows.T
+        exact = bool(np.isnan(progress.costs).all()) and len(progress.costs) == len(rows)
         figure, axes = new_figure(size=(6.0, 3.9))
-        axes.plot(steps, means, label="learned", **series_style(0))
+        axes.plot(steps, means, label="learned (exact)" if exact else "learned", **series_style(0))
         band = {"color": series_style(0)["color"], "alpha": 0.15, "linewidth": 0}
-        axes.fill_between(steps, lows, highs, label="paired 95% interval", **band)
+        if not exact:
+            axes.fill_between(steps, lows, highs, label="paired 95% interval", **band)
         levels = {reference: 0.0}
         if optimum is not None:
-            levels["optimum (estimates below it are drawn on it)"] = optimum
+            levels["optimum"] = optimum
         for index, (name, level) in enumerate(levels.items(), 1):
             axes.axhline(level, label=name, **series_style(index) | {"marker": None})
         # The untrained policy starves clients, and would flatten all the rest.
@@ -76,17 +99,32 @@ class Validation:
         margin = (high - low) or 1
         axes.set_ylim(low - 0.1 * margin, high + margin)
         axes.set_xlabel("training steps")
-        axes.set_ylabel(f"J less {reference}'s ({len(self.seeds)} runs of {self.frames} frames)")
+        runs = "" if exact else f"{len(self.seeds)} runs of "
+        axes.set_ylabel(f"J less {reference}'s ({runs}{self.frames} frames)")
         figure.legend(loc="outside upper center", ncols=2, frameon=False, fontsize="small")
         save_figure(figure, path)
 
-    def _optimum(self, reference: str) -> float | None:
-        """The optimum less the reference's expected cost, where both are exact and cheap."""
+    @functools.cached_property
+    def _levels(self) -> tuple[float, float] | None:
+        """The optimum and the reference's expected cost, where both are exact and cheap."""
         problem = self.network._problem
         floor = None if problem.draws_networks else problem.floor(self.frames)
         if floor is None or floor.kind != "optimum" or floor.long_run:
             return None
         try:
-            return floor.value - expected_cost(reference, self.network, frames=self.frames)
+            return floor.value, expected_cost(problem.reference(), self.network, self.frames)
         except ValueError:  # Not every baseline has an exact cost.
             return None
+
+
+class _Rationed:
+    """A policy that refuses once it has been asked more than a point of the curve is worth."""
+
+    def __init__(self, policy: Any) -> None:
+        self._policy, self._left = policy, _EXACT_ROWS
+
+    def predict(self, observations: Any, action_masks: Any) -> Any:
+        self._left -= len(observations) + _ROWS_A_CALL
+        if self._left < 0:
+            raise ValueError("too many states")
+        return self._policy.predict(observations, action_masks=action_masks)

@@ -2,6 +2,7 @@
 
 import contextlib
 import random
+import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -16,6 +17,7 @@ from aoi_gym.agents._learners import Recipe
 from aoi_gym.agents._run_folder import Progress, RunFolder
 
 CHECKPOINT_SECONDS = 5.0
+_GENERATORS = threading.RLock()
 
 
 class Monitor(BaseCallback):
@@ -66,10 +68,10 @@ class Monitor(BaseCallback):
 
     def _score(self) -> None:
         if self._folder or self.logger.output_formats:
-            result = self.validation.score(self._policy)
-            self._progress.curve.append((self.model.num_timesteps, result.mean, *result.interval))
-            self._progress.costs.append(result.per_run.tolist())
-            self.logger.record("validation/mean_cost", result.mean)
+            mean, (low, high), costs = self.validation.point(self._policy)
+            self._progress.curve.append((self.model.num_timesteps, mean, low, high))
+            self._progress.costs.append(costs)
+            self.logger.record("validation/mean_cost", mean)
             self.logger.dump(self.model.num_timesteps)
 
 
@@ -86,14 +88,15 @@ def reporter(progress: bool | Report) -> contextlib.AbstractContextManager[Repor
 def isolated() -> Iterator[None]:
     """Runs torch on one thread, and puts back the generators that Stable-Baselines3 reseeds.
 
-    Networks this small gain nothing from threads, and their number would change the rounding.
+    Networks this small gain nothing from threads, and their number would change the rounding. The
+    generators belong to the whole process, so Python's threads take turns here.
     """
-    threads, python, numpy = torch.get_num_threads(), random.getstate(), np.random.get_state()
-    torch.set_num_threads(1)
-    try:
-        with torch.random.fork_rng(devices=[]):
+    with _GENERATORS, torch.random.fork_rng(devices=[]):
+        threads, python, numpy = torch.get_num_threads(), random.getstate(), np.random.get_state()
+        torch.set_num_threads(1)
+        try:
             yield
-    finally:
-        torch.set_num_threads(threads)
-        random.setstate(python)
-        np.random.set_state(numpy)
+        finally:
+            torch.set_num_threads(threads)
+            random.setstate(python)
+            np.random.set_state(numpy)

@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import os
+import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,7 +26,7 @@ from aoi_gym.agents._record import FORMAT, RECORD, TRACE, as_record, described, 
 WEIGHTS, CHECKPOINT = "weights.safetensors", "checkpoint.safetensors"
 CURVE, PLOT = "curve.csv", "curve.png"
 _FILES = (CHECKPOINT, WEIGHTS, CURVE, PLOT, RECORD, TRACE)
-_LOCK = ".training"
+_LOCK, _REPLACED = ".training", ".replaced"
 
 
 @dataclass
@@ -35,7 +36,8 @@ class Progress:
     steps_done: int = 0
     cpu_seconds: float = 0.0
     curve: list[tuple[int, float, float, float]] = field(default_factory=list)
-    costs: list[list[float]] = field(default_factory=list)  # At each point, J in each episode.
+    # At each point, J in each episode; NaN where the point is exact.
+    costs: list[list[float]] = field(default_factory=list)
 
 
 class RunFolder:
@@ -83,13 +85,41 @@ class RunFolder:
         except (OSError, ValueError, KeyError, TypeError):
             return any(map(self.has, (RECORD, WEIGHTS, CURVE, PLOT)))
 
-    def start(self, recipe: Recipe) -> None:
-        """Remove an earlier run's files, and only those, and keep a copy of the trace."""
+    @contextlib.contextmanager
+    def replacing(self) -> Iterator[None]:
+        """Set an earlier run's files aside, and put them back unless the new run can be kept."""
+        aside = self.path / _REPLACED
         try:
             for name in filter(self.has, _FILES):
-                (self.path / name).unlink()
+                aside.mkdir(exist_ok=True)
+                (self.path / name).replace(aside / name)
         except OSError as error:
+            self._put_back()
             raise ValueError(f"cannot replace {error.filename}: {error.strerror}") from None
+        try:
+            yield
+        except BaseException as error:
+            if aside.is_dir() and not (
+                isinstance(error, KeyboardInterrupt) and self.has(CHECKPOINT)
+            ):
+                for name in _FILES:
+                    (self.path / name).unlink(missing_ok=True)
+                self._put_back()
+            raise
+        finally:
+            self.drop_replaced()
+
+    def drop_replaced(self) -> None:
+        """Delete the run that this one replaced, once this one has weights."""
+        if self.has(WEIGHTS):
+            shutil.rmtree(self.path / _REPLACED, ignore_errors=True)
+
+    def _put_back(self) -> None:
+        for file in (self.path / _REPLACED).glob("*"):
+            file.replace(self.path / file.name)
+
+    def start(self, recipe: Recipe) -> None:
+        """Keep a copy of the trace."""
         fields = recipe.network._problem.learning().stored_fields() or {}
         if "trace" in fields:
             data = io.BytesIO()

@@ -92,7 +92,8 @@ def train(
         check_wrapper(saved, wrapper, folder)
         recipe, done = _continued(saved, recipe, given, folder), folder.progress()
     held = folder.held() if folder else contextlib.nullcontext()
-    with held, isolated(), reporter(progress) as report:
+    replacing = folder.replacing() if folder and not saved else contextlib.nullcontext()
+    with held, isolated(), replacing, reporter(progress) as report:
         model = build(recipe, wrapper, done.steps_done)
         model.set_logger(_logger(tensorboard))
         if folder and saved:
@@ -102,8 +103,9 @@ def train(
         policy = as_policy(deciding_part(model), recipe.network, wrapper)
         monitor = Monitor(recipe, policy, folder, done, report)
         _learn(model, monitor, done.steps_done, recipe.settings["steps"])
-        if folder:
-            monitor.validation.plot(done, folder.path / PLOT)
+    if folder:
+        folder.drop_replaced()
+        monitor.validation.plot(done, folder.path / PLOT)
     if message := monitor.validation.truncation_warning(policy):
         warnings.warn(message, stacklevel=2)
     return policy

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from aoi_gym._networks import NetworkLike
+from aoi_gym._problem import AnyNetwork
 from aoi_gym.envs import BroadcastVectorEnv
 
 
@@ -30,7 +31,8 @@ class BroadcastVecEnv(VecEnv):
             `BroadcastEnv`.
 
     Attributes:
-        network: The network that all copies run, or draw theirs from.
+        network: The network that all copies run, or draw theirs from. One that is assigned, here
+            or by `set_attr`, is played from the next episode.
         vector: The Gymnasium vector environment underneath.
 
     Examples:
@@ -45,10 +47,17 @@ class BroadcastVecEnv(VecEnv):
         self.vector = BroadcastVectorEnv(
             num_envs, network=network, autoreset_mode=AutoresetMode.SAME_STEP, **settings
         )
-        self.network = self.vector.network
         spaces = self.vector.single_observation_space, self.vector.single_action_space
         super().__init__(self.vector.num_envs, *spaces)
         self.metadata["render_fps"] = self.vector.metadata["render_fps"]
+
+    @property
+    def network(self) -> AnyNetwork:
+        return self.vector.network
+
+    @network.setter
+    def network(self, network: NetworkLike) -> None:
+        self.vector.network = network
 
     def reset(self) -> NDArray[np.float32]:
         seeds: Any = None if self._seeds[0] is None else self._seeds
@@ -84,6 +93,9 @@ class BroadcastVecEnv(VecEnv):
         return [value[copy] if each else value for copy in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if attr_name == "network" and indices is None:
+            self.network = value
+            return
         raise ValueError(
             f"cannot set {attr_name!r}: the copies are not separate objects; make a new "
             "BroadcastVecEnv, or use Stable-Baselines3's make_vec_env"

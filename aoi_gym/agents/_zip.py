@@ -1,62 +1,112 @@
-"""Opening a Stable-Baselines3 zip without being told its algorithm."""
+"""The policy in a Stable-Baselines3 zip, opened without running any code from the file."""
 
+import base64
+import contextlib
+import io
 import json
 import os
+import pickle
 import zipfile
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-import sb3_contrib
-import stable_baselines3
+import gymnasium as gym
+import numpy as np
+import torch
+from sb3_contrib.ars.policies import ARSPolicy
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.sb2_compat import rmsprop_tf_like  # noqa: F401  A zip may name it.
 
 from aoi_gym._networks import NetworkLike, resolve
 from aoi_gym._policy import check_fit
 from aoi_gym.agents._monitor import isolated
 
-# A zip does not name its algorithm. Each is told by its policy's module, and then by a setting
-# that only it has. The first match counts.
-_SIGNS = (
-    ("sb3_contrib.common.maskable", "clip_range", sb3_contrib.MaskablePPO),
-    ("aoi_gym.agents", "clip_range", sb3_contrib.MaskablePPO),
-    ("sb3_contrib.common.recurrent", "clip_range", sb3_contrib.RecurrentPPO),
-    ("sb3_contrib.qrdqn", "exploration_rate", sb3_contrib.QRDQN),
-    ("", "n_delta", sb3_contrib.ARS),
-    ("", "cg_damping", sb3_contrib.TRPO),
-    ("", "exploration_rate", stable_baselines3.DQN),
-    ("", "clip_range", stable_baselines3.PPO),
-    ("", "n_steps", stable_baselines3.A2C),
+# Where the classes that a zip may name are defined.
+_KNOWN = (
+    "stable_baselines3.",
+    "sb3_contrib.",
+    "aoi_gym.agents.",
+    "torch.nn.modules.",
+    "torch.optim.",
 )
+_REMEDY = "load it in a file of your own, and give file.py:name"
 
 
-def load_zip(path: str | os.PathLike[str], network: NetworkLike) -> Any:
-    """The model that `model.save` wrote to `path`, if it fits `network`.
-
-    Stable-Baselines3 unpickles the file, which runs its code: open only files that you trust.
-    """
+def load_zip(path: str | os.PathLike[str], network: NetworkLike) -> BasePolicy:
+    """The policy of the model that `model.save` wrote to `path`, if it fits `network`."""
     try:
         with zipfile.ZipFile(path) as archive:
-            data = json.loads(archive.read("data"))
-        module = data["policy_class"]["__module__"]
+            data, weights = json.loads(archive.read("data")), archive.read("policy.pth")
+        parts = [data[name] for name in ("observation_space", "action_space", "policy_class")]
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror or error}") from None
     except (zipfile.BadZipFile, KeyError, TypeError, ValueError):
         raise ValueError(f"{path} is not a model that Stable-Baselines3's save wrote") from None
     try:
         with isolated():
-            model = _load(path, module, data)
-    except Exception as error:  # Unpickling can fail in any way.
+            policy = _policy(*parts, data.get("policy_kwargs", {}), weights)
+    except pickle.UnpicklingError:
         raise ValueError(
-            f"Stable-Baselines3 cannot load {path}: {error}; load it in a file of your own, and "
-            "give file.py:name"
-        ) from error
+            f"{path} needs code of its own, such as a custom policy or feature extractor, and "
+            f"code in a zip is never run; if you trust it, {_REMEDY}"
+        ) from None
+    except Exception as error:  # Settings and weights from a file can fail in any way.
+        raise ValueError(f"cannot load {path}: {error}; {_REMEDY}") from error
     try:
-        check_fit(model, resolve(network))
+        check_fit(policy, resolve(network))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    return model
+    return policy
 
 
-def _load(path: str | os.PathLike[str], module: str, data: dict[str, Any]) -> Any:
-    for start, setting, algorithm in _SIGNS:
-        if module.startswith(start) and setting in data:
-            return algorithm.load(os.fspath(path), device="cpu")
-    raise ValueError("its algorithm is none of those for discrete actions")
+def _policy(observed: Any, acted: Any, kind: Any, settings: Any, weights: bytes) -> BasePolicy:
+    """The spaces are read from the plain text that Stable-Baselines3 writes beside each pickle."""
+    if "Box" not in observed[":type:"] or "Discrete'" not in acted[":type:"] or "n" not in acted:
+        raise ValueError("it was trained behind wrappers that change the spaces")
+    kind, settings = _unpickled(kind), _unpickled(settings)
+    if not issubclass(kind, BasePolicy):
+        raise pickle.UnpicklingError
+    if not issubclass(kind, ARSPolicy):
+        settings["lr_schedule"] = lambda _: 1e-3  # Only training reads it.
+    observations = gym.spaces.Box(-np.inf, np.inf, tuple(observed["_shape"]))
+    policy = kind(observations, gym.spaces.Discrete(int(acted["n"])), **settings)
+    policy.load_state_dict(torch.load(io.BytesIO(weights), "cpu", weights_only=True))
+    return policy
+
+
+def _unpickled(entry: Any) -> Any:
+    if not isinstance(entry, dict) or ":serialized:" not in entry:
+        return entry
+    with contextlib.suppress(TypeError):  # It tried to call a name.
+        return _resolved(_Names(io.BytesIO(base64.b64decode(entry[":serialized:"]))).load())
+    raise pickle.UnpicklingError
+
+
+class _Name(NamedTuple):
+    module: str
+    name: str
+
+
+class _Names(pickle.Unpickler):
+    """Gives a pickle only the names of what it asks for, so that it has nothing to call."""
+
+    def find_class(self, module: str, name: str) -> _Name:
+        return _Name(module, name)
+
+
+def _resolved(value: Any) -> Any:
+    """`value` with the libraries' layers, policies and optimizers in place of their names."""
+    if isinstance(value, _Name):
+        for kind in (*_subclasses(torch.nn.Module), *_subclasses(torch.optim.Optimizer)):
+            if (kind.__module__, kind.__qualname__) == value and value.module.startswith(_KNOWN):
+                return kind
+        raise pickle.UnpicklingError
+    if isinstance(value, dict):
+        return {key: _resolved(item) for key, item in value.items()}
+    return type(value)(map(_resolved, value)) if isinstance(value, list | tuple) else value
+
+
+def _subclasses(kind: type) -> Iterator[type]:
+    yield kind
+    for child in kind.__subclasses__():
+        yield from _subclasses(child)

@@ -5,8 +5,96 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.utils import seeding
 
-from aoi_gym._problem import AnyNetwork
+from aoi_gym._networks import NetworkLike, resolve, resolve_frames
+from aoi_gym._problem import AnyNetwork, Seeds, Simulator
+from aoi_gym._rng import next_seeds
+from aoi_gym._scenarios import scenario_name
+from aoi_gym.envs._rendering import Viewer
+
+
+class Episodes:
+    """An environment's network and simulator, and the seeds from which its episodes follow."""
+
+    render_mode: str | None
+    _np_random: np.random.Generator | None
+    _np_random_seed: int | None
+    _viewers: tuple[Viewer, ...] = ()  # Gymnasium may close one whose arguments were refused.
+
+    def _set_up(
+        self,
+        copies: int,
+        network: NetworkLike,
+        overrides: dict[str, Any],
+        frames: int | None,
+        *rewards: Any,
+    ) -> None:
+        self._network = self._playing = resolve(network, **overrides)
+        self.frames = resolve_frames(None if overrides else network, self._network, frames)
+        own = frames is None and (overrides or not scenario_name(network))
+        self._default_frames = self.frames if own else None
+        self._copies, self._rewards = copies, rewards
+        self._seeds: Seeds | None = None  # What the next episodes' seeds derive from.
+        self._play(self._network._problem.simulator(copies, *rewards))
+
+    def _play(self, simulator: Simulator) -> None:
+        self._close_viewers()
+        self._simulator, self._playing, scene = (
+            simulator,
+            self._network,
+            self._network._problem.scene,
+        )
+        if self.render_mode is not None:
+            runs = range(self._copies)
+            self._viewers = tuple(Viewer(scene(simulator, r), self.render_mode) for r in runs)
+
+    def _close_viewers(self) -> None:
+        for viewer in self._viewers:
+            viewer.close()
+
+    @property
+    def network(self) -> AnyNetwork:
+        """The network. One that is assigned, with the same spaces, is played from the next reset."""
+        return self._network
+
+    @network.setter
+    def network(self, network: NetworkLike) -> None:
+        resolved = resolve(network)
+        if resolved._layout != self._network._layout:
+            raise ValueError(
+                f"this environment's spaces are for {_described(self._network)}, but that network "
+                f"has {_described(resolved)}; make a new environment for it"
+            )
+        if self.frames == self._default_frames:
+            self.frames = self._default_frames = resolve_frames(network, resolved, None)
+        self._network = resolved
+
+    def _take_up_network(self) -> bool:
+        """Change to a network that was assigned, and return whether there was one."""
+        if self._network is self._playing:
+            return False
+        self._play(self._network._problem.simulator(self._copies, *self._rewards))
+        return True
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Gymnasium's generator. Assigning one gives a new future, in this episode and the next."""
+        if self._np_random is None:
+            self._np_random, self._np_random_seed = seeding.np_random()
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._seeds = generator.integers(2**63, size=self._copies, dtype=np.uint64)
+        self._simulator.redraw(self._seeds)
+        self._np_random, self._np_random_seed = generator, -1
+
+    def _next_seeds(self) -> Seeds:
+        """Each copy's seed at a reset that gives none."""
+        if self._seeds is None:
+            return np.uint64(secrets.randbits(63)) + np.arange(self._copies, dtype=np.uint64)
+        return next_seeds(self._seeds)
 
 
 def spaces(network: AnyNetwork) -> tuple[gym.Space[Any], gym.Space[Any]]:
@@ -17,6 +105,6 @@ def spaces(network: AnyNetwork) -> tuple[gym.Space[Any], gym.Space[Any]]:
     return observations, gym.spaces.Discrete(layout.actions)
 
 
-def fresh_seed() -> int:
-    """The seed of a first reset that gives none."""
-    return secrets.randbits(63)
+def _described(network: AnyNetwork) -> str:
+    columns, rows, actions, _ = network._layout
+    return f"{actions} actions and {rows} rows of {', '.join(columns)}"

@@ -11,17 +11,16 @@ from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
 from aoi_gym._actions import action_message, checked_actions
-from aoi_gym._networks import NetworkLike, resolve, resolve_frames
+from aoi_gym._networks import NetworkLike
 from aoi_gym._problem import AnyNetwork
-from aoi_gym._rng import next_seeds
 from aoi_gym._step_count import COUNTERS, report_steps
-from aoi_gym.envs._rendering import METADATA, Viewer
-from aoi_gym.envs._shared import fresh_seed, spaces
+from aoi_gym.envs._rendering import METADATA
+from aoi_gym.envs._shared import Episodes, spaces
 
 _ONLY_RUN = np.zeros(1, dtype=np.intp)
 
 
-class BroadcastEnv(gym.Env[NDArray[np.float32], Any]):
+class BroadcastEnv(Episodes, gym.Env[NDArray[np.float32], Any]):
     """A scheduler keeps its clients up to date over unreliable channels, one transmission a step.
 
     It takes every kind of network. A *candidate* is a client, or a link that carries a flow.
@@ -76,15 +75,9 @@ class BroadcastEnv(gym.Env[NDArray[np.float32], Any]):
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        self.network = resolve(network, **overrides)
-        self.frames = resolve_frames(network, self.network, frames)
         self.render_mode = render_mode
+        self._set_up(1, network, overrides, frames, reward, discount)
         self.observation_space, self.action_space = spaces(self.network)
-        problem = self.network._problem
-        self._simulator = problem.simulator(1, reward, discount)
-        self._viewer = None
-        if render_mode is not None:
-            self._viewer = Viewer(problem.scene(self._simulator, 0), render_mode)
         self._counts_steps = True
         self._steps_left: int | None = None
         self._link()
@@ -110,14 +103,13 @@ class BroadcastEnv(gym.Env[NDArray[np.float32], Any]):
         """Start an episode. Without `seed`, its seed derives from the previous episode's."""
         seed = None if seed is None else checks.seed_value(seed)
         super().reset(seed=seed)
-        if seed is None and self._steps_left is not None:
-            seeds = next_seeds(self._simulator.seeds())
-        else:
-            seeds = np.array([fresh_seed() if seed is None else seed], dtype=np.uint64)
-        view = self._simulator.reset(_ONLY_RUN, seeds)
+        if self._take_up_network():
+            self._link()
+        self._seeds = self._next_seeds() if seed is None else np.array([seed], dtype=np.uint64)
+        view = self._simulator.reset(_ONLY_RUN, self._seeds)
         self._steps_left = self.frames * self.network.steps_per_frame
-        if self._viewer:
-            self._viewer.reset(view.observations[0])
+        if self._viewers:
+            self._viewers[0].reset(view.observations[0])
         mean_cost = float(view.numbers[1, 0])
         info: dict[str, Any] = {
             "mean_cost": mean_cost,
@@ -142,8 +134,8 @@ class BroadcastEnv(gym.Env[NDArray[np.float32], Any]):
         if not simulator.advance(*arguments):
             raise ValueError(action_message(action, self.network.idle_action))
         self._steps_left -= 1
-        if self._viewer:
-            self._viewer.record(chosen[0], observation)
+        if self._viewers:
+            self._viewers[0].record(chosen[0], observation)
         info = {"mean_cost": numbers[1], "action_mask": mask.copy(), "wasted_slots": wasted[0]}
         if simulator.reports_usage:
             info["usage"] = self._usage()
@@ -161,9 +153,9 @@ class BroadcastEnv(gym.Env[NDArray[np.float32], Any]):
     @property
     def current_network(self) -> AnyNetwork:
         """This episode's network: with `RandomNetworks`, the one that was drawn."""
-        problem = self.network._problem
+        problem = self._playing._problem
         if not problem.draws_networks:
-            return self.network
+            return self._playing
         self._require_reset("current_network")
         return problem.episode_network(int(self._simulator.seeds()[0]))
 
@@ -175,15 +167,14 @@ class BroadcastEnv(gym.Env[NDArray[np.float32], Any]):
 
     def render(self) -> Any:
         """An RGB array or a string, according to `render_mode`."""
-        if self._viewer is None:
+        if not self._viewers:
             gym.logger.warn("render() draws nothing without a render_mode; pass one to gym.make")
             return None
         self._require_reset("render")
-        return self._viewer.render()
+        return self._viewers[0].render()
 
     def close(self) -> None:
-        if self._viewer:
-            self._viewer.close()
+        self._close_viewers()
 
     def _require_reset(self, before: str) -> None:
         if self._steps_left is None:

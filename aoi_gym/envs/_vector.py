@@ -13,18 +13,17 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
-from aoi_gym._networks import NetworkLike, resolve, resolve_frames
+from aoi_gym._networks import NetworkLike
 from aoi_gym._problem import View
-from aoi_gym._rng import next_seeds
 from aoi_gym._simulator import in_own_memory
 from aoi_gym._step_count import COUNTERS, report_steps
-from aoi_gym.envs._rendering import METADATA, Viewer
-from aoi_gym.envs._shared import fresh_seed, spaces
+from aoi_gym.envs._rendering import METADATA
+from aoi_gym.envs._shared import Episodes, spaces
 
 _NEVER_RESET = -1
 
 
-class BroadcastVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
+class BroadcastVectorEnv(Episodes, gym.vector.VectorEnv[Any, Any, Any]):
     """Many copies of `BroadcastEnv`, stepped in one compiled call; `gym.make_vec` gives this.
 
     Under the same seeds, each copy's trajectory is that of a single environment. With
@@ -45,7 +44,6 @@ class BroadcastVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
-    _viewers: Sequence[Viewer] = ()  # Gymnasium may close one whose arguments were refused.
 
     def __init__(
         self,
@@ -60,26 +58,19 @@ class BroadcastVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         **overrides: Any,
     ) -> None:
         self.num_envs = checks.whole("num_envs", num_envs, checks.MAX_RUNS)
-        self.network = resolve(network, **overrides)
-        self.frames = resolve_frames(network, self.network, frames)
         self.render_mode = render_mode
         if not isinstance(autoreset_mode, AutoresetMode):
             modes = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(checks.one_of("autoreset_mode", autoreset_mode, modes))
         self.autoreset_mode = autoreset_mode
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
-        self._length = self.frames * self.network.steps_per_frame
+        self._most_steps = 2**63
         if max_episode_steps not in (None, -1):
-            limit = checks.whole("max_episode_steps", max_episode_steps, 2**63)
-            self._length = min(self._length, limit)
-        problem = self.network._problem
-        self._simulator = problem.simulator(self.num_envs, reward, discount)
+            self._most_steps = checks.whole("max_episode_steps", max_episode_steps, 2**63)
+        self._set_up(self.num_envs, network, overrides, frames, reward, discount)
         self.single_observation_space, self.single_action_space = spaces(self.network)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        if render_mode is not None:
-            runs = range(self.num_envs)
-            self._viewers = [Viewer(problem.scene(self._simulator, r), render_mode) for r in runs]
         # Time counts calls of `step`, so that an ordinary step compares two integers and no array.
         self._time = 0
         self._ends = np.full(self.num_envs, _NEVER_RESET)
@@ -110,7 +101,7 @@ class BroadcastVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
             raise gym.error.ResetNeeded("the first reset() must reset every copy")
         which = np.flatnonzero(mask)
         with self._lock:
-            seeds = self._seeds(seed, which)
+            seeds = self._given_seeds(seed, which)
             if seed is not None and not checks.is_list(seed):
                 super().reset(seed=checks.seed_value(seed))
             view = self._restart(which, seeds)
@@ -134,7 +125,7 @@ class BroadcastVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         elif self.autoreset_mode == AutoresetMode.NEXT_STEP:
             playing = self._ends > self._time
             which = np.flatnonzero(~playing)
-            view = self._restart(which, self._next_seeds(which), actions)
+            view = self._restart(which, self._next_seeds()[which], actions)
             self._record(actions, view, playing)
         else:
             raise gym.error.ResetNeeded(
@@ -148,7 +139,7 @@ class BroadcastVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
             which = np.flatnonzero(truncated)
             final = self._final(view, truncated)
-            view = self._restart(which, self._next_seeds(which))
+            view = self._restart(which, self._next_seeds()[which])
         info = self._info(view, self._everyone) | final
         return view.observations, rewards, terminated, truncated, info
 
@@ -173,19 +164,12 @@ class BroadcastVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         return tuple(viewer.render() for viewer in self._viewers) or None
 
     def close_extras(self, **kwargs: Any) -> None:
-        for viewer in self._viewers:
-            viewer.close()
+        self._close_viewers()
 
-    def _next_seeds(self, which: NDArray[np.intp]) -> NDArray[np.uint64]:
-        return next_seeds(self._simulator.seeds()[which])
-
-    def _seeds(self, seed: Any, which: NDArray[np.intp]) -> NDArray[np.uint64]:
+    def _given_seeds(self, seed: Any, which: NDArray[np.intp]) -> NDArray[np.uint64]:
         if seed is not None and not checks.is_list(seed):
             return np.uint64(checks.seed_value(seed)) + which.astype(np.uint64)
-        if self._first_end == _NEVER_RESET:
-            seeds = np.uint64(fresh_seed()) + which.astype(np.uint64)
-        else:
-            seeds = self._next_seeds(which)
+        seeds = self._next_seeds()[which]
         if seed is not None:
             if len(seed) != self.num_envs:
                 raise ValueError(f"seed lists {len(seed)} seeds for {self.num_envs} copies")
@@ -195,9 +179,19 @@ class BroadcastVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         return seeds
 
     def _restart(self, which: NDArray[np.intp], seeds: Any, actions: Any = None) -> View:
+        if len(which) < self.num_envs and self._network is not self._playing:
+            raise gym.error.ResetNeeded(
+                "all copies play one network, so the one that was assigned needs a reset() of all"
+            )
+        self._take_up_network()
         view = self._simulator.reset(which, seeds, actions)
+        self._seeds = (
+            np.zeros(self.num_envs, np.uint64) if self._seeds is None else self._seeds.copy()
+        )
+        self._seeds[which] = seeds
+        length = min(self.frames * self.network.steps_per_frame, self._most_steps)
         self._time += actions is not None
-        self._ends[which] = self._time + self._length
+        self._ends[which] = self._time + length
         self._first_end = int(self._ends.min())
         for copy in which.tolist() if self._viewers else ():
             self._viewers[copy].reset(view.observations[copy])

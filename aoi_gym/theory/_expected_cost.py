@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from aoi_gym._actions import checked_actions
 from aoi_gym._networks import NetworkLike, resolve
-from aoi_gym._policy import Actor, Policy, Wrapped, check_fit
+from aoi_gym._policy import Actor, Policy, Wrapped, afresh, check_fit
 from aoi_gym._problem import AnyNetwork, Decide, Ints, Observations
 from aoi_gym.baselines._base import own_rule
 from aoi_gym.baselines._names import resolve_policy
@@ -57,6 +57,8 @@ def expected_cost(policy: Policy | str, network: NetworkLike, frames: int | None
 def _stationary(policy: Any, network: AnyNetwork) -> Decide:
     """`policy` as a function of batches, which refuses to go on if it shows memory or chance."""
     actor, calls = Actor(policy), 0
+    if not actor.batched:
+        actor = Actor(afresh(policy, 0))
 
     def ask(observations: Observations, masks: NDArray[np.bool_]) -> Ints:
         # Copies, since a policy may write to what it is given.

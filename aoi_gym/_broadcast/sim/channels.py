@@ -46,7 +46,9 @@ def move_channels(block: Block, clients: ClientRecords, trace: TraceValues, lane
         if options & s.SEES_STATE:
             for r in range(*lanes):
                 client.seen[s.SUCCESS, r] = client.channel_on[r]
-        elif options & (s.CORRELATED | s.UNKNOWN_P) == s.CORRELATED:
+        elif options & s.CORRELATED:
             for r in range(*lanes):
                 client.belief[r] = client.success[r] + rho * (client.belief[r] - client.success[r])
-                client.seen[s.SUCCESS, r] = client.belief[r]
+            if not options & s.UNKNOWN_P:
+                for r in range(*lanes):
+                    client.seen[s.SUCCESS, r] = client.belief[r]

@@ -112,9 +112,9 @@ def _drift(
     options = block.options
     if not options & _BEYOND_DRIFT:
         return age * (age + 2) / 2
-    # Randomized is a poor guide under a table: its cost comes from ages that no good policy
-    # reaches. A deadline alone keeps to it, since the benchmark's scores are frozen with that.
-    if options & s.BOUNDED and options != s.DEADLINE:
+    # Randomized is a poor guide under a deadline or a table: its cost comes from ages that no good
+    # policy reaches.
+    if options & s.BOUNDED:
         rate, least = frame_success(p, block.slots), cost(block, client, table, np.int64(1))
         stale = age * (cost_after_wait(block, client, table, age, rate) - least)
         fresh = packet_age * (cost_after_wait(block, client, table, packet_age, rate) - least)

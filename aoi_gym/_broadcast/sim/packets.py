@@ -36,10 +36,30 @@ def remove_packet(block: Block, client: ClientRecord, r: int) -> None:
     if client.queue[r]:
         # Arrivals can be drawn again, so a queue needs no memory: look for the next one.
         age = client.packet_age[r] - 1
-        while rng.uniform(client.arrival_key[r], block.frame[r] - age) >= client.rate:
+        while age >= client.queue[r] and not _arrived(client, r, block.frame[r] - age):
             age -= 1
     client.packet_age[r] = age
     _show(client, r)
+
+
+@s.under_options
+def change_key(block: Block, client: ClientRecord, r: int, key: np.uint64) -> None:
+    """Draw later arrivals from `key`, but remember when the waiting packets came."""
+    frame, recent = block.frame[r], np.uint64(0)
+    for back in range(min(64, frame + 1)):
+        recent |= np.uint64(_arrived(client, r, frame - back)) << np.uint64(back)
+    if frame - client.packet_age[r] > client.changed[r]:
+        client.earlier_key[r] = client.arrival_key[r]
+    client.changed[r], client.recent[r], client.arrival_key[r] = frame, recent, key
+
+
+@inlined
+def _arrived(client: ClientRecord, r: int, frame: int) -> bool:
+    back = client.changed[r] - frame
+    if 0 <= back < 64:
+        return (client.recent[r] >> np.uint64(back)) & np.uint64(1) > 0
+    key = client.arrival_key[r] if back < 0 else client.earlier_key[r]
+    return rng.uniform(key, frame) < client.rate
 
 
 @inlined

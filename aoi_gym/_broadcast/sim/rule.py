@@ -48,6 +48,7 @@ def _begin_client(block: Block, client: ClientRecord, c: int, r: int) -> None:
 @s.under_options
 def _begin_client_under_options(block: Block, client: ClientRecord, c: int, r: int) -> None:
     client.arrival_key[r] = rng.stream_key(block.seed[r], rng.ARRIVAL, c)
+    client.changed[r] = -1
     client.queue[r] = client.in_flight[r] = client.delivered_ages[r] = client.failures[r] = 0
     client.cost[r] = client.cost_total[r] = client.cost_rounding[r] = 0.0
     client.belief[r] = client.on_probability[r] = client.success[r]

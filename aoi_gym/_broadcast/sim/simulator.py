@@ -10,6 +10,7 @@ from aoi_gym._broadcast.sim import stepping
 from aoi_gym._broadcast.sim.blueprint import Blueprint
 from aoi_gym._broadcast.sim.draws import seed_runs
 from aoi_gym._broadcast.sim.histogram import count_ages
+from aoi_gym._broadcast.sim.redrawing import redraw
 from aoi_gym._broadcast.sim.rule import age_total
 from aoi_gym._broadcast.sim.state import PENDING, RunRecords
 from aoi_gym._problem import Floats, Ints, Seeds, Totals
@@ -38,6 +39,9 @@ class BroadcastSimulator(KernelSimulator):
 
     def seeds(self) -> Seeds:
         return self.state.of_runs("seed")
+
+    def redraw(self, seeds: Seeds) -> None:
+        redraw(self.state, seeds)
 
     def masks(self) -> NDArray[np.bool_]:
         pending = self.state.clients["seen"][:, :, PENDING].swapaxes(1, 2)

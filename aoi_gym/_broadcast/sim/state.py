@@ -83,6 +83,11 @@ def client_type(lanes: int) -> np.dtype[Any]:
         share="f8",  # Randomized's probability of drawing this client.
         # The rest serves the options.
         arrival_key="u8",
+        # For a queue's packets from before its key changed: the frame of that change, whether each
+        # of the 64 frames up to it brought one, and the key of those before.
+        changed="i8",
+        recent="u8",
+        earlier_key="u8",
         packet_age="i4",
         queue="i4",
         incoming="i4",  # Room for whether this frame brings a packet.

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from aoi_gym._evaluation.plots import PLOT_SUFFIXES, save_figure
+from aoi_gym._evaluation.plots import PLOT_SUFFIXES, figure_bytes
 from aoi_gym._evaluation.provenance import provenance, provenance_lines
 from aoi_gym._evaluation.tables import Table, csv_text
 from aoi_gym._experiments.report import figures, tables
 from aoi_gym._experiments.report.entries import Entry, entries, read_results, shared_scenarios
-from aoi_gym._files.storage import write_atomically
+from aoi_gym._files.storage import write_own_files
 
 FORMAT = 1
 
@@ -27,20 +27,20 @@ class Report:
         records = {name: found for name, (_, found) in self.parts.items()}
         return {"format": FORMAT, **records, **provenance()}
 
-    def save(self, folder: Path) -> list[str]:
+    def save(self, folder: Path, overwrite: bool = False) -> list[str]:
         """Write every table and figure in three formats, and return the files' stems."""
+        files: dict[str, bytes] = {}
         for name, (table, records) in self.parts.items():
             rows = [*map(list, records[:1]), *([*record.values()] for record in records)]
-            write_atomically(folder / f"{name}.csv", csv_text(rows))
-            write_atomically(folder / f"{name}.tex", table.to_latex())
-            write_atomically(folder / f"{name}.md", table.to_markdown())
+            texts = {"csv": csv_text(rows), "tex": table.to_latex(), "md": table.to_markdown()}
+            files |= {f"{name}.{suffix}": text.encode() for suffix, text in texts.items()}
         drawn = {"curves": figures.curves} if self.entries else {}
         if any(entry.steps for entry in self.entries):
             drawn["scenarios"] = figures.curves_by_scenario
         for name, draw in drawn.items():
             figure = draw(self.entries, self.parts["report"][1])
-            for suffix in PLOT_SUFFIXES:
-                save_figure(figure, folder / f"{name}{suffix}")
+            files |= {f"{name}{suffix}": figure_bytes(figure, suffix) for suffix in PLOT_SUFFIXES}
+        write_own_files(folder, files, overwrite)
         return [*self.parts, *drawn]
 
 

@@ -39,6 +39,9 @@ class MultiHopSimulator(KernelSimulator):
     def seeds(self) -> Seeds:
         return self.state.batch.seeds.copy()
 
+    def redraw(self, seeds: Seeds) -> None:
+        self.state.batch.keys[:] = seeds
+
     def masks(self) -> NDArray[np.bool_]:
         candidates, batch = self.state.model.candidates, self.state.batch
         free = batch.blocked != batch.slot[:, None] + 1
