@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import math
 import os
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
@@ -121,15 +122,30 @@ def resolve_as(expected: type[N], network: NetworkLike, user: str) -> N:
     return network
 
 
-def resolve_frames(given: NetworkLike | None, network: AnyNetwork, frames: int | None) -> int:
-    """An episode's length: `frames`, else that of the scenario `given`, else the network's own."""
+def resolve_frames(
+    given: NetworkLike | None, network: AnyNetwork, frames: int | None = None
+) -> int:
+    """An episode's length: `frames`, else an unchanged scenario's, else one for the long run."""
     if frames is not None:
         return checks.whole("frames", frames, checks.MAX_FRAMES)
+    name, own = scenario_name(given), own_frames(given, network)
+    return own if name and resolve(name) == network else long_run_frames(network, own)
+
+
+def own_frames(given: NetworkLike | None, network: AnyNetwork) -> int:
+    """The frames of the scenario `given`, or else those that are usual for the kind of network."""
     name = scenario_name(given)
     # A scenario that was given long-run constraints needs their longer episodes.
     if name and not network._problem.constraints:
         return SCENARIOS[name].frames
-    return network._default_frames
+    return network._own_frames
+
+
+def long_run_frames(network: AnyNetwork, least: int) -> int:
+    """Frames of which the start-up is about a hundredth, rounded up to two digits."""
+    needed = math.ceil(min(100 * network._problem.settling_frames() - 1e-6, checks.MAX_FRAMES))
+    unit = 10 ** max(len(str(needed)) - 2, 0)
+    return max(least, -(-needed // unit) * unit)
 
 
 def check_fields(names: Iterable[str], known: Collection[str]) -> None:

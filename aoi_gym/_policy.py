@@ -13,7 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
-from aoi_gym._problem import AnyNetwork
+from aoi_gym._actions import checked_actions
+from aoi_gym._problem import AnyNetwork, Decide, Ints, Observations
+
+_SIMULATE = "estimate the cost with evaluate"
+_CHECKED_CALLS = 60  # How many of its first calls a policy must repeat, to count as stationary.
 
 
 class Predictor(Protocol):
@@ -129,6 +133,35 @@ def afresh(policy: Any, seed: int) -> Any:
     if callable(reset):
         reset(**{"seed": seed} if "seed" in inspect.signature(reset).parameters else {})
     return policy
+
+
+def stationary(policy: Any, network: AnyNetwork) -> Decide:
+    """`policy` as a function of batches, which refuses to go on if it shows memory or chance."""
+    actor, calls = Actor(policy), 0
+    if not actor.batched:
+        actor = Actor(afresh(policy, 0))
+
+    def ask(observations: Observations, masks: NDArray[np.bool_]) -> Ints:
+        # Copies, since a policy may write to what it is given.
+        actions = actor(observations.copy(), masks)
+        if actor.state is not None:
+            raise ValueError(f"expected_cost does not cover a recurrent policy; {_SIMULATE}")
+        return checked_actions(actions, len(masks), network.idle_action)
+
+    def decide(observations: Observations, masks: NDArray[np.bool_]) -> Ints:
+        nonlocal calls
+        calls += 1
+        actions = ask(observations, masks)
+        if calls <= _CHECKED_CALLS and len(masks) <= 1024:
+            ask(observations[:1], masks[:1])  # Puts a policy that counts its calls out of step.
+            if not np.array_equal(actions, ask(observations, masks)):
+                raise ValueError(
+                    "expected_cost needs a policy whose action depends on the observation alone, "
+                    f"but this one is random or has memory; {_SIMULATE}"
+                )
+        return actions
+
+    return decide
 
 
 def _takes(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:

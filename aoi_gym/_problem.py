@@ -93,7 +93,8 @@ class AnyNetwork(abc.ABC):
         return 1
 
     @property
-    def _default_frames(self) -> int:
+    def _own_frames(self) -> int:
+        """The frames of a training episode, and the fewest of any other by default."""
         return 1000
 
     @property
@@ -305,6 +306,14 @@ class Problem(abc.ABC):
         """A name for each column of `Totals.violations`, such as "deliveries of client 'a'"."""
         return ()
 
+    @abc.abstractmethod
+    def settling_frames(self) -> float:
+        """About how many frames' worth of cost a long episode gains or loses by its start."""
+
+    def limit_prices(self) -> Floats:
+        """What the bound says that J saves by each column of `Totals.violations`, for each unit."""
+        return np.zeros(len(self.constraints))
+
     def warnings(self) -> list[str]:
         """What a user should know before trusting any figure for this network."""
         return []
@@ -344,7 +353,7 @@ class Problem(abc.ABC):
 
     @abc.abstractmethod
     def reference(self) -> str:
-        """The baseline from which `compare` takes differences."""
+        """The baseline that is usually the strongest."""
 
     def absent_baselines(self) -> dict[str, str]:
         """Those of `baselines` that do not exist for this network, each with the reason."""

@@ -132,7 +132,7 @@ class Setting(AnyNetwork):
         return Layout(columns, self.clients, self.clients + 1)
 
     @property
-    def _default_frames(self) -> int:
+    def _own_frames(self) -> int:
         return 200
 
     @property

@@ -1,6 +1,7 @@
 """The broadcast model behind the seam."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from aoi_gym._broadcast.baselines.compiled import CompiledRule
@@ -16,6 +17,7 @@ from aoi_gym._broadcast.sim.draws import drawn_network
 from aoi_gym._broadcast.sim.simulator import BroadcastSimulator
 from aoi_gym._broadcast.solvers import floors, values
 from aoi_gym._broadcast.solvers.rare_ages import unseen_cost
+from aoi_gym._broadcast.solvers.settling import settling_frames
 from aoi_gym._broadcast.solvers.stability import stability_warnings
 from aoi_gym._problem import Bound, Decide, Problem, Rule, Service
 
@@ -23,12 +25,10 @@ _INDICES = {"greedy": indices.GREEDY, "max-weight": indices.MAX_WEIGHT, "whittle
 _BOUND_ADAPTS_TO = ("arrivals", "transmission_cost", "channels")
 
 
+@dataclass(frozen=True)
 class BroadcastProblem(Problem):
     network: BroadcastNetwork
     baselines = ("greedy", "randomized", "max-weight", "whittle")
-
-    def __init__(self, network: BroadcastNetwork) -> None:
-        self.network = network
 
     def simulator(
         self, runs: int, reward: str = "age", discount: float = 1.0
@@ -48,6 +48,9 @@ class BroadcastProblem(Problem):
     @property
     def is_random(self) -> bool:
         return min(*self.network.success, *self.network.arrivals or (1,)) < 1
+
+    def settling_frames(self) -> float:
+        return settling_frames(self.network)
 
     def warnings(self) -> list[str]:
         return stability_warnings(self.network)

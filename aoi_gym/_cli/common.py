@@ -63,9 +63,16 @@ FlowOption = Annotated[
 ]
 FramesOption = Annotated[
     int | None,
-    typer.Option("--frames", metavar="K", help="Frames in a run; by default the network's own."),
+    typer.Option(
+        "--frames", metavar="K", help="Frames in a run; by default enough for the long run."
+    ),
 ]
-RunsOption = Annotated[int, typer.Option("--runs", metavar="N", help="Runs of each policy.")]
+RunsOption = Annotated[
+    int | None,
+    typer.Option(
+        "--runs", metavar="N", help="Runs of each policy; by default 100, or fewer long ones."
+    ),
+]
 SeedOption = Annotated[
     int, typer.Option("--seed", metavar="S", help="The seed of every random draw.")
 ]
@@ -83,10 +90,9 @@ def read_network_flags(
     slots_per_frame: int | None = None,
     settings: list[str] | None = None,
     trace: Path | None = None,
-    frames: int | None = None,
     flows: list[str] | None = None,
-) -> tuple[AnyNetwork, int]:
-    """The network that the flags describe, and the frames in a run."""
+) -> tuple[AnyNetwork, str | None]:
+    """The network that the flags describe, and the scenario that it comes from, if any."""
     given = [_split_setting(setting) for setting in settings or ()]
     flags = {
         "slots_per_frame": slots_per_frame,
@@ -99,8 +105,7 @@ def read_network_flags(
             "give a NETWORK (a file, or a name that `aoi-gym scenarios` lists) or --trace FILE"
         )
     with contextlib.redirect_stdout(sys.stderr):
-        resolved, usual = load_network({} if network is None else network, given)
-    return resolved, usual if frames is None else checks.whole("frames", frames, checks.MAX_FRAMES)
+        return load_network({} if network is None else network, given)
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:

@@ -11,6 +11,7 @@ import typer
 
 from aoi_gym import _checks as checks
 from aoi_gym._cli import common
+from aoi_gym._evaluation.lengths import resolve_lengths
 from aoi_gym._evaluation.plots import PLOT_SUFFIXES
 from aoi_gym._problem import AnyNetwork
 
@@ -32,7 +33,7 @@ def compare(
         typer.Option("--policy", metavar="P", help=f"{common.POLICY_HELP} Repeatable."),
     ] = None,
     frames: common.FramesOption = None,
-    runs: common.RunsOption = 100,
+    runs: common.RunsOption = None,
     seed: common.SeedOption = 0,
     slots_per_frame: common.SlotsOption = None,
     settings: common.SetOption = None,
@@ -49,11 +50,11 @@ def compare(
     as_json: common.JsonOption = False,
 ) -> None:
     """Compare the baselines, your policies and the bounds."""
-    resolved, frames = common.read_network_flags(
-        network, slots_per_frame, settings, trace, frames, flows
-    )
+    resolved, scenario = common.read_network_flags(network, slots_per_frame, settings, trace, flows)
     files = output_files(plot, save, inputs=[network, trace])
-    report = Report(resolved, frames, runs, seed, files, as_json)
+    report = Report(
+        resolved, *resolve_lengths(scenario, resolved, frames, runs), seed, files, as_json
+    )
 
     from aoi_gym._experiments.policies import load_policy, policy_labels
     from aoi_gym.baselines._names import usual_baselines
@@ -91,7 +92,6 @@ class Report:
     as_json: bool
 
     def __post_init__(self) -> None:
-        checks.whole("runs", self.runs, checks.MAX_RUNS)
         checks.seed_value(self.seed)
 
     def run(self, policies: dict[str, Any], reference: str | None = None) -> None:

@@ -26,9 +26,7 @@ def play(
     """
     if network is None and not (settings or trace or flows):
         network = "four-clients"
-    resolved, _ = common.read_network_flags(
-        network, slots_per_frame, settings, trace, frames, flows
-    )
+    resolved, _ = common.read_network_flags(network, slots_per_frame, settings, trace, flows)
 
     from aoi_gym._play import session
 

@@ -9,6 +9,7 @@ import typer
 
 from aoi_gym._cli import common
 from aoi_gym._cli.compare import PlotOption, Report, SaveOption, output_files
+from aoi_gym._evaluation.lengths import resolve_lengths
 from aoi_gym._files.storage import write_atomically
 from aoi_gym._networks import NetworkLike
 from aoi_gym._scenarios import scenario_name
@@ -53,7 +54,7 @@ def train(
     trace: common.TraceOption = None,
     flows: common.FlowOption = None,
     frames: common.FramesOption = None,
-    runs: common.RunsOption = 100,
+    runs: common.RunsOption = None,
     plot: PlotOption = None,
     save: SaveOption = None,
     as_json: common.JsonOption = False,
@@ -62,15 +63,15 @@ def train(
 
     --frames and --runs describe the comparison.
     """
-    resolved, frames = common.read_network_flags(
-        network, slots_per_frame, settings, trace, frames, flows
-    )
+    resolved, scenario = common.read_network_flags(network, slots_per_frame, settings, trace, flows)
     common.check_output(out)
     if not (overwrite or (out / "run.json").exists()):
         for name in filter(lambda name: (out / name).exists(), _RESULTS):
             raise ValueError(f"{out} holds a {name} but no run; add --overwrite to replace it")
     files = [*(out / name for name in _RESULTS), *output_files(plot, save, [network, trace])]
-    report = Report(resolved, frames, runs, seed or 0, files, as_json)
+    report = Report(
+        resolved, *resolve_lengths(scenario, resolved, frames, runs), seed or 0, files, as_json
+    )
     tuning = dict(map(common.parse_setting, learner or ()))
 
     from aoi_gym import agents
@@ -102,11 +103,17 @@ def demo(
     as_json: common.JsonOption = False,
 ) -> None:
     """Train on the paper's two clients, compare, and plot."""
-    network, frames = common.read_network_flags("two-clients")
+    network, scenario = common.read_network_flags("two-clients")
     common.check_output(out)
     if out.is_dir() and any(out.iterdir()) and not (out / _DEMO_MARK).exists():
         raise ValueError(f"{out} holds files that the demo did not make; give another --out")
-    report = Report(network, frames, 1000, seed, [out / name for name in _RESULTS], as_json)
+    report = Report(
+        network,
+        *resolve_lengths(scenario, network, None, 1000),
+        seed,
+        [out / name for name in _RESULTS],
+        as_json,
+    )
     common.tell(
         "Training a scheduler for two clients, whose channels work 2/3 and 1/10 of the time."
     )

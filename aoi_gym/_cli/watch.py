@@ -42,11 +42,11 @@ def watch(
     flows: common.FlowOption = None,
 ) -> None:
     """Animate a policy, slot by slot, as a GIF."""
-    resolved, length = common.read_network_flags(
-        network, slots_per_frame, settings, trace, frames, flows
-    )
+    resolved, _ = common.read_network_flags(network, slots_per_frame, settings, trace, flows)
     slots_in_a_frame = resolved.steps_per_frame // resolved._steps_per_picture
-    slots = USUAL_SLOTS if frames is None else length * slots_in_a_frame
+    slots = USUAL_SLOTS
+    if frames is not None:
+        slots = checks.whole("frames", frames, checks.MAX_FRAMES) * slots_in_a_frame
     if slots > MAX_SLOTS:
         raise ValueError(
             f"--frames {frames} makes {slots:,} slots, above an animation's limit of {MAX_SLOTS}; "

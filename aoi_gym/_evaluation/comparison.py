@@ -14,12 +14,14 @@ from aoi_gym._evaluation.comparison_plot import comparison_figure
 from aoi_gym._evaluation.contrasts import floors
 from aoi_gym._evaluation.episodes import unwrapped
 from aoi_gym._evaluation.evaluation import Evaluation, evaluate_on
+from aoi_gym._evaluation.lengths import resolve_lengths
 from aoi_gym._evaluation.plots import PLOT_SUFFIXES, save_figure
 from aoi_gym._evaluation.provenance import provenance
 from aoi_gym._evaluation.results import Results
+from aoi_gym._evaluation.strongest import strongest_baseline
 from aoi_gym._evaluation.tables import csv_text, json_text
 from aoi_gym._files.storage import write_atomically
-from aoi_gym._networks import NetworkLike, resolve, resolve_frames
+from aoi_gym._networks import NetworkLike, resolve
 from aoi_gym._policy import Actor, Policy, Wrapped, check_fit
 from aoi_gym._problem import AnyNetwork
 from aoi_gym._seeds import episode_seeds
@@ -96,7 +98,7 @@ def compare(
     network: NetworkLike,
     *,
     frames: int | None = None,
-    runs: int = 100,
+    runs: int | None = None,
     seed: int = 0,
     reference: str | None = None,
 ) -> Comparison:
@@ -109,13 +111,14 @@ def compare(
         policies: A dict from labels to policies, or a list. A policy is anything that `evaluate`
             takes, such as a baseline's name.
         network: A network of any kind, a scenario's name, a file's path or a dict of fields.
-        frames: The frames in a run. By default the scenario's own; else 200 for a broadcast
-            network, 50,000 under long-run constraints, and otherwise 1,000.
-        runs: The number of runs of each policy.
+        frames: The frames in a run. By default enough for J to be the long-run cost to 2%; a
+            scenario with no field changed keeps its own.
+        runs: The number of runs of each policy. By default 100, or down to 10 long ones.
         seed: The seed from which the runs' seeds derive.
         reference: The label, or the baseline's name, from which differences are taken. By default
-            Whittle where that exists, else the Lagrangian index; on a multi-hop network,
-            Max-Weight. A baseline is added if it is absent.
+            the strongest baseline in pilot runs: Whittle where that exists, else the Lagrangian
+            index, and Max-Weight on a multi-hop network, unless a feasible one is over 1% cheaper.
+            A baseline is added if it is absent.
 
     Returns:
         A `Comparison`, which prints as a table.
@@ -129,7 +132,7 @@ def compare(
         (['greedy', 'whittle'], 'worse')
     """
     resolved = resolve(network)
-    frames = resolve_frames(network, resolved, frames)
+    frames, runs = resolve_lengths(network, resolved, frames, runs)
     return run_comparison(policies, resolved, frames, runs, seed, reference=reference)
 
 
@@ -145,7 +148,6 @@ def run_comparison(
     """`compare`, calling `progress(fraction done)` now and then."""
     runs, seed = checks.whole("runs", runs, checks.MAX_RUNS), checks.seed_value(seed)
     labelled, problem = _labelled(policies), network._problem
-    reference = _with_reference(labelled, reference, network)
     for label, policy in labelled.items():
         with checks.prefixed(f"policy {checks.shown(label)}"):
             _check(policy, network)
@@ -153,8 +155,17 @@ def run_comparison(
         warnings.warn(message, stacklevel=3)
 
     def stage(index: int) -> Callable[[float], None]:
-        return lambda fraction: progress((index + fraction) / (len(labelled) + 1))
+        return lambda fraction: progress((index + 1 + fraction) / (len(labelled) + 2))
 
+    absent = {} if reference else problem.absent_baselines()
+    if reference is None:
+        _row_of(problem.reference(), labelled, network)
+        strongest = strongest_baseline(network, frames, seed, lambda done: stage(-1)(done / 2))
+        reference = _row_of(strongest, labelled, network)
+    else:
+        choices = dict.fromkeys((*labelled, *problem.baselines, "optimal"))
+        if checks.one_of("reference", reference, choices) not in labelled:
+            reference = _row_of(reference, labelled, network)
     seeds, results = episode_seeds("evaluate", seed, runs), {}
     for index, (label, policy) in enumerate(labelled.items()):
         with checks.prefixed(f"policy {checks.shown(label)}"):
@@ -165,17 +176,12 @@ def run_comparison(
     return Comparison(
         *(results, network, frames, runs, seed, reference, floor, long_run, provenance()),
         _altered=_altered_groups(labelled, results),
-        _absent=tuple(problem.absent_baselines().items()),
+        _absent=tuple(absent.items()),
     )
 
 
-def _with_reference(labelled: dict[str, Any], asked: str | None, network: AnyNetwork) -> str:
-    """The reference's label. A baseline that is not yet in `labelled` is added to it."""
-    if asked is not None:
-        choices = dict.fromkeys((*labelled, *network._problem.baselines, "optimal"))
-        if checks.one_of("reference", asked, choices) in labelled:
-            return asked
-    name = asked or network._problem.reference()
+def _row_of(name: str, labelled: dict[str, Any], network: AnyNetwork) -> str:
+    """A baseline's label. One that is not yet in `labelled` is added to it."""
     for label, policy in labelled.items():
         if isinstance(policy, str) and policy == name:
             return label

@@ -4,6 +4,8 @@ import math
 import textwrap
 from typing import Any
 
+import numpy as np
+
 from aoi_gym._checks import MAX_RUNS, counted
 from aoi_gym._evaluation import text
 from aoi_gym._evaluation.contrasts import Difference, Gap
@@ -14,9 +16,8 @@ from aoi_gym._evaluation.results import Results
 from aoi_gym._evaluation.tables import Table, plain
 
 FORMAT = 1
-_DOUBT = "(?)"
 _DETAILS = ("ewsaoi", "wasted_share", "mean_age", "peak_age", "delivery_rate", "slot_share")
-_CAVEATS = ("feasible", "reliable", "warnings")
+_CAVEATS = ("feasible", "reliable", "exact", "warnings")
 
 
 def table(comparison: Results) -> Table:
@@ -30,12 +31,10 @@ def table(comparison: Results) -> Table:
         columns, align = [*columns, "worst violation"], align + "r"
     cells, remarks = [], []
     for label, result in comparison.items():
-        doubt = "" if result.reliable else f" {_DOUBT}"
-        row = [label, text.plus_minus(result.mean, result.interval) + doubt, "", "reference"]
+        row = [label, text.plus_minus(result.mean, result.interval), "", "reference"]
         if label != reference:
             difference = comparison.difference(label)
-            doubt = doubt or ("" if comparison[reference].reliable else f" {_DOUBT}")
-            row[2:] = text.plus_minus(*difference[:2], sign=True), difference.verdict + doubt
+            row[2:] = text.plus_minus(*difference[:2], sign=True), difference.verdict
             remarks += _difference_remarks(label, difference, comparison)
         elif result.feasible is False:
             row[3] = "reference, infeasible"
@@ -158,7 +157,12 @@ def _difference_remarks(label: str, difference: Difference, comparison: Results)
     if difference.verdict == "identical":
         return [f"{label}: the same cost as {comparison.reference} in each of these runs."]
     low, high = difference.interval
-    if difference.verdict != "undecided" or comparison.runs == 1 or not low <= 0 <= high:
+    sampled = comparison[label].reliable and comparison[comparison.reference].reliable
+    if (
+        difference.verdict != "undecided"
+        or comparison.runs == 1
+        or not (sampled and low <= 0 <= high)
+    ):
         return []
     runs = difference.runs_to_decide
     if runs is None:
@@ -202,8 +206,12 @@ def _warnings(comparison: Results) -> list[str]:
         for message in result.warnings:
             labels.setdefault(message, []).append(label)
     lines = [f"{', '.join(names)}: {message}." for message, names in labels.items()]
-    if not all(result.reliable for result in comparison.values()):
-        lines.insert(0, f"{_DOUBT} marks an interval, or a verdict, that may be wrong.")
+    fines = {label: float(np.mean(result._fines)) for label, result in comparison.items()}
+    if paid := [f"{label} {fine:+.2g}" for label, fine in fines.items() if fine > 0]:
+        lines.append(
+            "Differences and gaps add what a policy saved by missing limits, at the bound's "
+            f"prices: {', '.join(paid)}."
+        )
     for group in comparison._altered:
         if len(group) < len(comparison):
             lines.append(
@@ -217,7 +225,7 @@ def _warnings(comparison: Results) -> list[str]:
 def _violation_cell(result: Evaluation) -> str:
     assert result.violation is not None
     mean, (low, high), _ = result.violation
-    return "none" if high <= 0 else _percent(mean, (high - low) / 2)
+    return "none" if high <= 0 else _percent(mean, max(high - mean, mean - low))
 
 
 def _gap_cell(gap: Gap | None) -> str:
@@ -227,7 +235,7 @@ def _gap_cell(gap: Gap | None) -> str:
         return "within sampling error" if gap.by_chance else "see below"
     if not gap.relative:
         return text.plus_minus(gap.mean, gap.interval, sign=True)
-    return _percent(gap.mean, (gap.interval[1] - gap.interval[0]) / 2)
+    return _percent(gap.mean, max(gap.interval[1] - gap.mean, gap.mean - gap.interval[0]))
 
 
 def _percent(fraction: float, margin: float) -> str:

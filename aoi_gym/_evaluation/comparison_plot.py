@@ -20,7 +20,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "infeasible": {"marker": "x", "markersize": 6},
     "not comparable": {"marker": "s", "markerfacecolor": "white"},
     "may be infeasible": {"marker": "D", "markerfacecolor": "white"},
-    "unreliable interval": {"marker": "o", "markerfacecolor": "white"},
+    "rare ages": {"marker": "o", "markerfacecolor": "white"},
 }
 
 
@@ -90,7 +90,7 @@ def _differences(axes: "Axes", comparison: Results, caveats: dict[str, list[str]
         if difference.verdict == "not comparable":
             words, marks = f"{words}, not comparable", marks or ["not comparable"]
         if not comparison[reference].reliable:
-            marks = [*marks, "unreliable interval"]
+            marks = [*marks, "rare ages"]
         if abs(difference.mean) <= limit:
             _point(axes, row, difference, marks, words)
             continue
@@ -112,14 +112,14 @@ def _size(difference: Difference) -> float:
 def _point(axes: "Axes", row: int, estimate: Any, caveats: list[str], words: str) -> None:
     """The number is written too: one poor policy can shrink the others' intervals to dots."""
     mean, (low, high) = estimate.mean, estimate.interval
-    error = (high - low) / 2 if math.isfinite(high - low) else None
+    error = plots.bars(mean, low, high)[:, None] if math.isfinite(mean) else None
     style: dict[str, Any] = {"marker": "o", "color": "black", "markersize": 3.5, "capsize": 3}
     if caveats:
         style |= {"color": _GREY, "markersize": 4.5} | _STYLES[caveats[0]]
-    doubtful = "unreliable interval" in caveats
+    doubtful = "rare ages" in caveats
     for bar in axes.errorbar(mean, row, xerr=error, **style).lines[2]:
         bar.set_linestyle(":" if doubtful else "-")
-    _write(axes, words + " (?)" * doubtful, (mean, row), ha="center")
+    _write(axes, words, (mean, row), ha="center")
 
 
 def _write(axes: "Axes", words: str, place: tuple[float, float], **style: Any) -> None:

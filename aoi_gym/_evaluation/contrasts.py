@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from aoi_gym._evaluation.evaluation import Evaluation
 from aoi_gym._evaluation.statistics import interval
 from aoi_gym._problem import AnyNetwork
 
@@ -72,9 +73,13 @@ class Floor(NamedTuple):
     long_run: bool = False  # Under long-run constraints, no floor for an episode is known.
 
 
-def difference(costs: NDArray[np.float64], reference: NDArray[np.float64]) -> Difference:
+def paired(costs: NDArray[np.float64], reference: NDArray[np.float64]) -> Difference:
     """The paired difference between two policies' costs, run by run."""
-    excess = np.where(np.isclose(costs, reference, _ROUNDING, 0), 0.0, costs - reference)
+    differ = ~np.isclose(costs, reference, _ROUNDING, 0)
+    excess = np.subtract(costs, reference, out=np.zeros(len(costs)), where=differ)
+    if not np.isfinite(excess).all():
+        mean = math.inf if excess.max() == math.inf else -math.inf
+        return Difference(mean, (-math.inf, math.inf), "undecided", None)
     mean, (low, high) = float(excess.mean()), interval(excess)
     if len(excess) == 1:
         return Difference(mean, (low, high), "undecided", None)
@@ -82,7 +87,7 @@ def difference(costs: NDArray[np.float64], reference: NDArray[np.float64]) -> Di
         return Difference(mean, (low, high), "identical", None)
     if high < 0 or low > 0:
         return Difference(mean, (low, high), "better" if high < 0 else "worse", None)
-    spread = float(excess.std(ddof=1))
+    spread = float((excess / abs(excess).max()).std(ddof=1) * abs(excess).max())
     if abs(mean) <= 1e-9 * spread:
         return Difference(mean, (low, high), "undecided", None)
     # With a handful of runs the normal approximation asks for too few.
@@ -91,8 +96,41 @@ def difference(costs: NDArray[np.float64], reference: NDArray[np.float64]) -> Di
     return Difference(mean, (low, high), "undecided", -(-runs // unit) * unit)
 
 
-def gap(costs: NDArray[np.float64], floor: Floor | None, signed: bool = False) -> Gap | None:
-    """The excess of the mean cost over `floor`. Unless J is `signed`, that must be above zero."""
+def difference(own: Evaluation, other: Evaluation) -> Difference:
+    """`paired`, with an interval that is widened as far as the two policies' own were."""
+    found = paired(own._judged, other._judged)
+    if own.reliable and other.reliable:
+        return found
+    (low, high), (below, above), (under, over) = found.interval, _widening(own), _widening(other)
+    if own.exact is not None and other.exact is not None:
+        exact = own.exact - other.exact
+        low, high = min(low, exact), max(high, exact)
+    else:
+        low, high = low - below - over, high + above + under
+    if (low, high) == found.interval:
+        return found
+    decided = math.isfinite(high - low) and (high < 0 or low > 0)
+    return Difference(found.mean, (low, high), found.verdict if decided else "undecided", None)
+
+
+def _widening(result: Evaluation) -> tuple[float, float]:
+    """How far a result's interval reaches below and above its sample's."""
+    if result.interval[1] == math.inf:
+        return 0.0, math.inf
+    low, high = interval(result.per_run)
+    return max(low - result.interval[0], 0), max(result.interval[1] - high, 0)
+
+
+def gap(result: Evaluation, floor: Floor | None) -> Gap | None:
+    """The excess of the mean cost over `floor`, or of the exact cost where that is known."""
+    signed = result.network._layout.signed
+    if result.exact is not None:
+        return _gap(np.full(len(result.per_run), result.exact), floor, signed)
+    return _gap(result._judged, floor, signed) if result.reliable else None
+
+
+def _gap(costs: NDArray[np.float64], floor: Floor | None, signed: bool) -> Gap | None:
+    """Unless J is `signed`, the floor must be above zero."""
     if floor is None or not math.isfinite(floor.value) or (floor.value <= 0 and not signed):
         return None
     if floor.value > 0:

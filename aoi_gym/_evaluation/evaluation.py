@@ -13,6 +13,7 @@ from aoi_gym import _checks as checks
 from aoi_gym import _histogram as histogram
 from aoi_gym._evaluation import reliability
 from aoi_gym._evaluation.episodes import play_batched, play_in_environments
+from aoi_gym._evaluation.exact import cheap_cost
 from aoi_gym._evaluation.lengths import resolve_lengths
 from aoi_gym._evaluation.reliability import Violation
 from aoi_gym._evaluation.rollouts import Episodes, roll_out
@@ -37,7 +38,9 @@ class Evaluation:
 
     Attributes:
         mean: The cost J, averaged over the runs.
-        interval: The 95% interval of `mean`, as (low, high). Infinite for a single run.
+        interval: A 95% interval for the expected J of these frames, as (low, high). It has no ends
+            for a single run, and no upper end where rare ages carry a cost that is not `exact`.
+        exact: The expected J, where rare ages carry it and it was cheap to compute; else None.
         per_run: Each run's J.
         ewsaoi: The paper's expected weighted sum age (2), in slots: T·mean(α)/2 + T·J. It is
             None under another cost or a transmission cost, where J is not an age.
@@ -56,8 +59,8 @@ class Evaluation:
             False if one is not; None where sampling error leaves that open.
         violation: The worst constraint's `mean` violation as a fraction of its limit, with its
             `interval` and the `constraint`'s name. None without constraints.
-        reliable: False if the runs are too skewed, or a costly event too rare, for `interval` to
-            cover 95% of the time.
+        reliable: False if the runs are too skewed, or a costly event too rare, for `mean` to be
+            near the expected J. `interval` is then widened.
         warnings: What a reader of these figures must be told, with the remedies.
 
     Examples:
@@ -85,8 +88,15 @@ class Evaluation:
     violation: Violation | None = None
     reliable: bool = True
     warnings: tuple[str, ...] = ()
+    exact: float | None = None
+    _fines: Floats | float = 0.0  # What each run saved by missing limits, at the bound's prices.
     _altered: bool = False  # Whether a wrapper changed or forbade actions.
     _truncation: str | None = None  # The one of `warnings` that is about a cap on age.
+
+    @property
+    def _judged(self) -> Floats:
+        """Each run's cost as verdicts take it, so that breaking a limit a little buys nothing."""
+        return self.per_run + self._fines
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the network as plain data, with None for what is not finite."""
@@ -121,9 +131,10 @@ def evaluate(
             `predict`, a function from one observation (and perhaps `action_masks`) to an action,
             or a `Wrapped` policy.
         network: A network of any kind, a scenario's name, a file's path or a dict of fields.
-        frames: The frames in each run. By default the scenario's own; else 200 for a broadcast
-            network, 50,000 under long-run constraints, and otherwise 1,000.
-        runs: The number of episodes.
+        frames: The frames in each run. By default enough for J to be the long-run cost to 2%; a
+            scenario with no field changed keeps its own.
+        runs: The number of episodes. By default 100, or down to 10 if the long run needs many
+            frames.
         seed: What the episodes' seeds derive from. Training never uses those seeds.
         quantiles: Levels from 0 to 1 at which to report each client's age.
 
@@ -131,10 +142,11 @@ def evaluate(
         An `Evaluation`, whose `mean` is J.
 
     Raises:
-        ValueError: If the policy does not fit the network, or an argument is outside its range.
+        ValueError: If the policy does not fit the network, an argument is outside its range, or
+            the long run is too much work to play unasked.
 
     Warns:
-        UserWarning: If the interval is not reliable, a queue cannot be stable, or a client spends
+        UserWarning: If rare ages carry the cost, a queue cannot be stable, or a client spends
             over 1% of its slots at the cap on its age.
 
     Examples:
@@ -164,11 +176,13 @@ def evaluate_on(
     quantiles: Sequence[float] | None = None,
     network_seeds: Sequence[int] | None = None,
     counted: bool = True,
+    widened: bool = True,
 ) -> Evaluation:
     """`evaluate` on given seeds, which leaves its `warnings` to the caller.
 
     `network_seeds` draws `RandomNetworks` apart from the channels' outcomes. Steps that select
     nothing, such as a learning curve's, need not be `counted` against a benchmark's budget.
+    Unless it is `widened`, the interval is the sample's even where that is not `reliable`.
     """
     network = resolve(network)
     levels = None if quantiles is None else _levels(quantiles, network)
@@ -180,7 +194,27 @@ def evaluate_on(
     episodes.progress(1.0)
     if counted:
         report_steps(EVALUATED, episodes.steps * len(seeds))
-    return _summary(episodes, levels)
+    result = _summary(episodes, levels)
+    return _widened(result, policy) if widened and not result.reliable else result
+
+
+def _widened(result: Evaluation, policy: Any) -> Evaluation:
+    """The result with an interval that covers what its runs have missed."""
+    exact, (low, high) = cheap_cost(policy, result.network, result.frames), result.interval
+    if exact is None:
+        ends = (max(low, result.per_run.min()), np.inf)
+        remark = "the interval has no upper end; use far more runs or frames, or a smaller network"
+    else:
+        slack = 1e-4 * abs(exact)  # The solver's.
+        ends = (min(low, exact - slack), max(high, exact + slack))
+        remark = f"the interval is widened to cover the exact value, {exact:.5g}"
+    doubt, *others = result.warnings
+    return dataclasses.replace(
+        result,
+        interval=(float(ends[0]), float(ends[1])),
+        exact=exact,
+        warnings=(f"the mean is not reliable, since {doubt}; {remark}", *others),
+    )
 
 
 def _play(policy: Any, episodes: Episodes, threads: int | None) -> None:
@@ -216,9 +250,11 @@ def _summary(episodes: Episodes, levels: list[float] | None) -> Evaluation:
     doubt = reliability.interval_doubt(network, tally.costs, episodes.frames, service, acted)
     truncation = truncation_warning(tally.per("truncated", frames), network.names)
     feasible: bool | None = True
-    violation = None
+    violation, fines = None, 0.0
     if tally.violations is not None:
         feasible, violation = reliability.feasibility(network, tally.violations)
+        missed = tally.violations.mean(axis=0) > 0
+        fines = tally.violations @ (missed * network._problem.limit_prices())
     return Evaluation(
         mean=float(tally.costs.mean()),
         interval=interval(tally.costs),
@@ -238,6 +274,7 @@ def _summary(episodes: Episodes, levels: list[float] | None) -> Evaluation:
         violation=violation,
         reliable=doubt is None,
         warnings=tuple(filter(None, (doubt, truncation))),
+        _fines=fines,
         _altered=tally.altered,
         _truncation=truncation,
     )

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym._evaluation.statistics import interval
+from aoi_gym._evaluation.statistics import interval, skewness
 from aoi_gym._problem import AnyNetwork, Floats, Service
 
 TOLERANCE = 0.01  # A limit counts as met if it is missed by no more than this fraction of it.
 # By the Edgeworth expansion, skewness γ costs Student's interval about γ²/4n of its coverage.
 _SKEW_A_ROOT_RUN, _LEAST_SKEW = 0.55, 4.0
-_REMEDY = "use far more runs or frames, or theory.expected_cost for the exact value"
 
 
 class Violation(NamedTuple):
@@ -32,30 +31,23 @@ class Violation(NamedTuple):
 def interval_doubt(
     network: AnyNetwork, costs: Floats, frames: int, service: Service | None, acted: bool
 ) -> str | None:
-    """Why the 95% interval of `costs` covers less often than it claims, if it does."""
+    """Why these runs alone give no upper end that covers the expected cost, if they do not."""
     problem, runs = network._problem, len(costs)
     if runs < 2:
         return None
+    if not np.isfinite(costs).all():
+        return "the cost is too large for a float"
     low, high = interval(costs)
     agree = np.ptp(costs) <= 1e-12 * np.abs(costs).max()
     if agree and acted and frames > 1 and problem.is_random:
-        cause = "every run cost the same, so they may all have missed a rare, costly event"
-    elif acted and problem.unseen_cost(service, runs, frames) > (high - low) / 8:
-        cause = "much of the cost comes from events too rare for these runs to have met"
-    elif not agree and abs(skew := skewness(costs)) > max(
+        return "every run cost the same, so they may all have missed a rare, costly event"
+    if acted and problem.unseen_cost(service, runs, frames) > (high - low) / 8:
+        return "much of the cost comes from events too rare for these runs to have met"
+    if not agree and abs(skew := skewness(costs)) > max(
         _SKEW_A_ROOT_RUN * math.sqrt(runs), _LEAST_SKEW
     ):
-        cause = f"a few runs carry the cost (its skewness is {skew:.1f})"
-    else:
-        return None
-    return f"the 95% interval is not reliable, since {cause}; {_REMEDY}"
-
-
-def skewness(values: Floats) -> float:
-    """The third standardized moment of a sample whose values are not all equal."""
-    centred = values - values.mean()
-    centred /= np.abs(centred).max()
-    return float((centred**3).mean() / (centred**2).mean() ** 1.5)
+        return f"a few runs carry the cost (its skewness is {skew:.1f})"
+    return None
 
 
 def feasibility(network: AnyNetwork, violations: Floats) -> tuple[bool | None, Violation]:

@@ -42,6 +42,9 @@ class Results(Mapping[str, Evaluation]):
     def difference(self, label: str, other: str | None = None) -> Difference:
         """One policy's cost minus another's, paired run by run.
 
+        Under long-run constraints, each cost includes what the policy saved by missing limits, at
+        the bound's multipliers. So does `gap`.
+
         Args:
             label: The policy to judge.
             other: The policy to judge it against; by default the `reference`.
@@ -55,7 +58,7 @@ class Results(Mapping[str, Evaluation]):
         """
         other = self.reference if other is None else other
         own, theirs = self[label], self[other]
-        found = difference(own.per_run, theirs.per_run)
+        found = difference(own, theirs)
         if self._group(label) != self._group(other):
             return found._replace(verdict="not comparable", runs_to_decide=None)
         if own.feasible is False:
@@ -77,11 +80,12 @@ class Results(Mapping[str, Evaluation]):
             The `mean` as a fraction of the floor, its 95% `interval`, and whether a negative mean
             may be `by_chance`. Where J can be zero or negative and the floor is, the gap is a
             difference, and `relative` is False. None without a floor, for a policy that is not
-            known to be feasible, or for one whose wrapper altered its actions.
+            known to be feasible, for one whose cost has no upper end, or for one whose wrapper
+            altered its actions.
         """
         if self[label].feasible is not True or self._group(label):
             return None
-        return gap(self[label].per_run, self.floor, self.network._layout.signed)
+        return gap(self[label], self.floor)
 
     def _group(self, label: str) -> tuple[str, ...]:
         return next((group for group in self._altered if label in group), ())

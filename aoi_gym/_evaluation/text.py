@@ -112,10 +112,16 @@ def bracketed(interval: Sequence[float], places: int, sign: bool = False) -> str
 
 
 def plus_minus(mean: float, interval: tuple[float, float], sign: bool = False) -> str:
-    """An estimate as "mean ± half its interval", or the mean alone if that is unbounded."""
-    error = (interval[1] - interval[0]) / 2
-    places = decimals(mean, error)
-    if not math.isfinite(error):
+    """An estimate as "mean ± the longer side of its interval", unless that would mislead."""
+    low, high = interval
+    shorter, error = sorted((mean - low, high - mean)) if math.isfinite(mean) else (math.inf,) * 2
+    places = decimals(mean, min(error, max(shorter, abs(mean) / 10)) if shorter else error)
+    if not math.isfinite(shorter):
         return number(mean, places, sign)
+    if not math.isfinite(error):
+        end, words = (low, "at least") if high == math.inf else (high, "at most")
+        return f"{words} {number(end, places, sign)}"
+    if error > 1.5 * shorter + 1e-9 * abs(mean):
+        return f"{number(mean, places, sign)} {bracketed(interval, places, sign)}"
     spread = number(error, places)
     return f"{number(mean, places, sign)} ± {spread if float(spread) else 0}"

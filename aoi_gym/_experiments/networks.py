@@ -8,8 +8,9 @@ from typing import Any
 
 from aoi_gym import _checks as checks
 from aoi_gym._experiments.attributes import load_attribute, split_attribute
-from aoi_gym._networks import resolve, resolve_frames
+from aoi_gym._networks import resolve
 from aoi_gym._problem import AnyNetwork
+from aoi_gym._scenarios import scenario_name
 
 # Without a network, one of these fields has to say who the clients are.
 LISTING_FIELDS = frozenset({"models", "links"})
@@ -24,8 +25,10 @@ def names_code(source: Any, folder: Path = Path()) -> bool:
     return has_form and not os.path.isfile(folder / source)
 
 
-def load_network(source: Any, settings: Iterable[tuple[str, Any]] = ()) -> tuple[AnyNetwork, int]:
-    """The network that `source` stands for under these settings, and its own number of frames.
+def load_network(
+    source: Any, settings: Iterable[tuple[str, Any]] = ()
+) -> tuple[AnyNetwork, str | None]:
+    """The network that `source` stands for under these settings, and its scenario if any.
 
     A setting is a field and its value, or "field.key" and the value of that one key. If `source`
     names a function, the settings that it has parameters for are its arguments.
@@ -45,7 +48,7 @@ def load_network(source: Any, settings: Iterable[tuple[str, Any]] = ()) -> tuple
             if isinstance(before.get(name), Mapping):
                 overrides[name] = {**before[name], **overrides[name]}
     network = resolve(source, **overrides)
-    return network, resolve_frames(source, network, None)
+    return network, scenario_name(source)
 
 
 def scaled(network: AnyNetwork, name: str, factor: Any) -> AnyNetwork:

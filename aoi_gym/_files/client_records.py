@@ -21,6 +21,8 @@ _DEFAULTS = {
 
 def split_clients(document: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The fields in a document's table of clients, if it has one, and the document's other keys."""
+    if any(cells.keyword(k) == "clients" and isinstance(v, int) for k, v in document.items()):
+        return {}, dict(document)  # The clients are drawn.
     for key, value in document.items():
         word = cells.keyword(key).removesuffix("s")
         if word in cells.LABELS and _is_nested(value) and not _has_success(list(document)):

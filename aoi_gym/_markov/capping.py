@@ -19,7 +19,7 @@ from aoi_gym.models._table import Table
 
 LARGEST_COST = 1e230  # That the solvers take. They count a chance below 1e-250 as 0.
 _MAX_STATES = 5_000_000  # Of all distinct clients.
-_STARVED_AGE = 4_096  # A client that is no rarer to reach this cap than the last is starved.
+_STARVED_AGE = 2_000  # A client that is no rarer to reach this cap than the last is starved.
 
 
 class Solved(NamedTuple):
@@ -80,7 +80,7 @@ class Capping:
             pressed = self._pressed(tables, shares, allowed)
             for client in np.flatnonzero(pressed).tolist():
                 if is_infinite(client, tables[client], shares[client]):
-                    return Trial(np.inf, found, pressed, final=True)
+                    return Trial(np.inf, found, np.arange(len(caps)) == client, final=True)
             noise += 1e-12 * min(smallest(table.costs) for table in set(tables))
             return Trial(found.value, found, pressed, noise=noise)
 

@@ -262,7 +262,7 @@ class MarkovNetwork(AnyNetwork):
         return name if len(actions) == 1 else f"{name}: {own}"
 
     @property
-    def _default_frames(self) -> int:
+    def _own_frames(self) -> int:
         return 50_000 if self._debts else 1_000
 
     @cached_property

@@ -1,6 +1,7 @@
 """The exact cost of a policy that reads observations."""
 
 import functools
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,6 +56,10 @@ def expected_cost(
                 frames is None and exact.capping.diverges(c, table, share, seen)
             ),
         )
+    if found.value == np.inf:
+        name = checks.shown(network.names[int(np.argmax(found.pressed))])
+        message = f"the policy starves client {name}, or serves it too seldom, so its long-run cost"
+        warnings.warn(f"{message} is infinite", stacklevel=4)
     exact.capping.warn_if_truncated(found.answer.visits, "this policy")
     return float(found.value)
 
@@ -81,17 +86,19 @@ def _joint_cost(
 ) -> Any:
     tables = Tables(problem.network, solved)
     problem.growth.cover(tables.caps)
-    policy = functools.partial(_joint_actions, problem, decide, tables)
+    policy = functools.partial(
+        _joint_actions, functools.lru_cache(4)(problem.simulator), decide, tables
+    )
     return policy_cost(problem.exact.system(solved), policy, frames)
 
 
-def _joint_actions(problem: "MarkovProblem", decide: Decide, tables: Tables, states: Ints) -> Ints:
+def _joint_actions(simulators: Any, decide: Decide, tables: Tables, states: Ints) -> Ints:
     """Each client's action `[row, client]`, from playing one slot in each joint state."""
-    network, size = problem.network, max(1, _BATCH_CELLS // problem.network.clients)
+    network, size = tables.network, max(1, _BATCH_CELLS // tables.network.clients)
     actions = np.empty(states.shape, np.int64)
     for first in range(0, len(states), size):
         part = states[first : first + size]
-        simulator = problem.simulator(len(part))
+        simulator = simulators(len(part))
         view = simulator.place(tables, part + tables.first_states)
         for _ in range(network.steps_per_frame):
             masks = view.masks.astype(bool)

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from aoi_gym import _checks as checks
 from aoi_gym._markov import own_index, rewards
 from aoi_gym._markov.growth import Growth
@@ -14,7 +16,7 @@ from aoi_gym._markov.numbering import StateNumbering
 from aoi_gym._markov.policies import MarkovRule
 from aoi_gym._markov.scene import MarkovScene
 from aoi_gym._markov.simulator import MarkovSimulator
-from aoi_gym._problem import Bound, Decide, Problem, Rule, Service
+from aoi_gym._problem import Bound, Decide, Floats, Problem, Rule, Service
 
 if TYPE_CHECKING:
     from aoi_gym._markov.baselines import Baselines
@@ -35,7 +37,7 @@ def _shared(network: MarkovNetwork, tables: tuple[int, ...]) -> "MarkovProblem":
 
 
 class MarkovProblem(Problem):
-    """It derives each table, index and bound once. An environment loads none of the solvers."""
+    """It derives each table, index and bound once."""
 
     network: MarkovNetwork
     baselines = ("greedy", "randomized", "max-weight", "whittle", "lagrangian")
@@ -92,6 +94,19 @@ class MarkovProblem(Problem):
             for debt in self.network._debts
             for c in debt.limited
         )
+
+    def settling_frames(self) -> float:
+        return self._settling_frames
+
+    @cached_property
+    def _settling_frames(self) -> float:
+        from aoi_gym._markov.settling import settling_frames
+
+        return settling_frames(self.exact)
+
+    def limit_prices(self) -> Floats:
+        levels = [debt.levels[c] or 1 for debt in self.network._debts for c in debt.limited]
+        return self.exact.relaxation.multipliers * np.abs(levels) / self.network.clients
 
     def unseen_cost(self, service: Service | None, runs: int, frames: int) -> float:
         from aoi_gym._markov.rare_states import unseen_cost

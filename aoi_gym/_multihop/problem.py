@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import _checks as checks
+from aoi_gym._multihop import estimates
 from aoi_gym._multihop.baselines import scored
 from aoi_gym._multihop.baselines.compiled import CompiledRule
 from aoi_gym._multihop.baselines.frequencies import Schedule, best_schedule
@@ -64,6 +65,11 @@ class MultiHopProblem(Problem):
     @property
     def is_random(self) -> bool:
         return bool(self.graph.success.min() < 1)
+
+    def settling_frames(self) -> float:
+        """Randomized's update waits about a period at each hop."""
+        hops = np.array([len(path) for path in self.graph.shortest.paths])
+        return float((estimates.periods(self.graph) * (hops + 1) / 2).max())
 
     def rule(self, name: str) -> Rule:
         if name == "randomized":

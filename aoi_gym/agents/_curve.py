@@ -1,27 +1,24 @@
 """The learning curve: the deterministic policy's cost on fixed episodes, as training goes on."""
 
-import contextlib
 import functools
 import os
-import warnings
 from typing import Any
 
 import numpy as np
 
 from aoi_gym._evaluation.evaluation import evaluate_on
+from aoi_gym._evaluation.exact import cheap_cost
 from aoi_gym._evaluation.plots import new_figure, save_figure, series_style
 from aoi_gym._evaluation.results import Evaluation
 from aoi_gym._evaluation.statistics import interval
-from aoi_gym._policy import Wrapped
 from aoi_gym._seeds import episode_seeds
 from aoi_gym.agents._learners import Recipe
 from aoi_gym.agents._run_folder import Progress
-from aoi_gym.theory import expected_cost
 
 # The shares of a run after which it is scored. Most is learned early.
 MARKS = (0, 0.005, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1)
 _TRUNCATION_STEPS, _TRUNCATION_RUNS = 2000, 4
-_FEW_CLIENTS, _EXACT_ROWS, _ROWS_A_CALL = 2, 300_000, 100
+_FEW_CLIENTS = 2
 
 
 class Validation:
@@ -37,7 +34,12 @@ class Validation:
         self.seeds = episode_seeds("validate", recipe.seed, runs)
 
     def score(self, policy: Any) -> Evaluation:
-        return evaluate_on(policy, self.network, self.frames, self.seeds, threads=1, counted=False)
+        return self._played(policy, self.frames, self.seeds)
+
+    def _played(self, policy: Any, frames: int, seeds: list[int]) -> Evaluation:
+        return evaluate_on(
+            policy, self.network, frames, seeds, threads=1, counted=False, widened=False
+        )
 
     def point(self, policy: Any) -> tuple[float, tuple[float, float], list[float]]:
         """J, its interval and each episode's cost. An exact J has NaN for each of those."""
@@ -48,20 +50,15 @@ class Validation:
 
     def _exact(self, policy: Any) -> float | None:
         """A learner's expected cost, where that is cheap and can be set against the optimum."""
-        if self.network.clients > _FEW_CLIENTS or isinstance(policy, Wrapped) or not self._levels:
-            return None
-        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
-            return expected_cost(_Rationed(policy), self.network, self.frames)
-        return None
+        cheap = self.network.clients <= _FEW_CLIENTS and self._levels
+        return cheap_cost(policy, self.network, self.frames) if cheap else None
 
     def truncation_warning(self, policy: Any) -> str | None:
         """What `evaluate` would say of a policy that leaves a client at the cap on its age."""
         if not self.network._problem.learning().truncates:
             return None
         frames = min(1000, max(200, _TRUNCATION_STEPS // self.network.steps_per_frame))
-        seeds = self.seeds[:_TRUNCATION_RUNS]
-        result = evaluate_on(policy, self.network, frames, seeds, threads=1, counted=False)
-        return result._truncation
+        return self._played(policy, frames, self.seeds[:_TRUNCATION_RUNS])._truncation
 
     def differences(self, progress: Progress, reference: str) -> tuple[Any, float | None]:
         """Rows of (steps, J less the reference's, its paired interval), and the optimum's J so."""
@@ -111,20 +108,5 @@ class Validation:
         floor = None if problem.draws_networks else problem.floor(self.frames)
         if floor is None or floor.kind != "optimum" or floor.long_run:
             return None
-        try:
-            return floor.value, expected_cost(problem.reference(), self.network, self.frames)
-        except ValueError:  # Not every baseline has an exact cost.
-            return None
-
-
-class _Rationed:
-    """A policy that refuses once it has been asked more than a point of the curve is worth."""
-
-    def __init__(self, policy: Any) -> None:
-        self._policy, self._left = policy, _EXACT_ROWS
-
-    def predict(self, observations: Any, action_masks: Any) -> Any:
-        self._left -= len(observations) + _ROWS_A_CALL
-        if self._left < 0:
-            raise ValueError("too many states")
-        return self._policy.predict(observations, action_masks=action_masks)
+        expected = cheap_cost(problem.reference(), self.network, self.frames)
+        return None if expected is None else (floor.value, expected)

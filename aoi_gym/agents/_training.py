@@ -13,7 +13,7 @@ from typing import Any
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from aoi_gym import _checks as checks
-from aoi_gym._networks import NetworkLike, resolve, resolve_frames
+from aoi_gym._networks import NetworkLike, own_frames, resolve
 from aoi_gym._policy import Wrapped
 from aoi_gym._problem import AnyNetwork
 from aoi_gym.agents._agent import Agent
@@ -86,7 +86,7 @@ def train(
     given = {name: value for name, value in given.items() if value is not None} | settings
     if settings_file is not None:
         given = settings_in(settings_file, recipe.algorithm, first, recipe.case) | given
-    recipe = _with_settings(recipe, resolve_frames(network, first, None), given)
+    recipe = _with_settings(recipe, own_frames(network, first), given)
     done = Progress()
     if folder and saved:
         check_wrapper(saved, wrapper, folder)

@@ -10,7 +10,6 @@ from gymnasium.utils import seeding
 from aoi_gym._networks import NetworkLike, resolve, resolve_frames
 from aoi_gym._problem import AnyNetwork, Seeds, Simulator
 from aoi_gym._rng import next_seeds
-from aoi_gym._scenarios import scenario_name
 from aoi_gym.envs._rendering import Viewer
 
 
@@ -31,9 +30,8 @@ class Episodes:
         *rewards: Any,
     ) -> None:
         self._network = self._playing = resolve(network, **overrides)
-        self.frames = resolve_frames(None if overrides else network, self._network, frames)
-        own = frames is None and (overrides or not scenario_name(network))
-        self._default_frames = self.frames if own else None
+        self.frames = resolve_frames(network, self._network, frames)
+        self._default_frames = self.frames if frames is None else None
         self._copies, self._rewards = copies, rewards
         self._seeds: Seeds | None = None  # What the next episodes' seeds derive from.
         self._play(self._network._problem.simulator(copies, *rewards))
@@ -55,7 +53,7 @@ class Episodes:
 
     @property
     def network(self) -> AnyNetwork:
-        """The network. One that is assigned, with the same spaces, is played from the next reset."""
+        """The network. One assigned with the same spaces is played from the next reset."""
         return self._network
 
     @network.setter
@@ -67,7 +65,7 @@ class Episodes:
                 f"has {_described(resolved)}; make a new environment for it"
             )
         if self.frames == self._default_frames:
-            self.frames = self._default_frames = resolve_frames(network, resolved, None)
+            self.frames = self._default_frames = resolve_frames(network, resolved)
         self._network = resolved
 
     def _take_up_network(self) -> bool:

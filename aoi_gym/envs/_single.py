@@ -46,8 +46,8 @@ class BroadcastEnv(Episodes, gym.Env[NDArray[np.float32], Any]):
 
     Args:
         network: A network of any kind, a scenario's name, a file's path or a dict of fields.
-        frames: The frames in an episode. By default the scenario's own; else 200 for a broadcast
-            network, 50,000 under long-run constraints, and otherwise 1,000.
+        frames: The frames in an episode. By default enough for J to be the long-run cost to 2%; a
+            scenario with no field changed keeps its own.
         reward: `"age"`, `"scaled"` or `"shaped"`.
         discount: The learner's discount per step. Only the shaped reward uses it.
         render_mode: `"human"`, `"rgb_array"`, `"ansi"` or None.

@@ -2,21 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
-
-from aoi_gym._actions import checked_actions
 from aoi_gym._networks import NetworkLike, resolve
-from aoi_gym._policy import Actor, Policy, Wrapped, afresh, check_fit
-from aoi_gym._problem import AnyNetwork, Decide, Ints, Observations
+from aoi_gym._policy import Policy, Wrapped, check_fit, stationary
 from aoi_gym.baselines._base import own_rule
 from aoi_gym.baselines._names import resolve_policy
 from aoi_gym.theory._values import horizon
-
-_SIMULATE = "estimate the cost with evaluate"
-_CHECKED_CALLS = 60  # How many of its first calls a policy must repeat, to count as stationary.
 
 
 def expected_cost(policy: Policy | str, network: NetworkLike, frames: int | None = None) -> float:
@@ -47,37 +37,9 @@ def expected_cost(policy: Policy | str, network: NetworkLike, frames: int | None
     network, frames = resolve(network), horizon(frames)
     if isinstance(policy, Wrapped):
         raise ValueError(
-            f"expected_cost does not cover a Wrapped policy, which may have memory; {_SIMULATE}"
+            "expected_cost does not cover a Wrapped policy, which may have memory; estimate the "
+            "cost with evaluate"
         )
     built = resolve_policy(policy, network)
     check_fit(built, network)
-    return network._problem.expected_cost(_stationary(built, network), own_rule(built), frames)
-
-
-def _stationary(policy: Any, network: AnyNetwork) -> Decide:
-    """`policy` as a function of batches, which refuses to go on if it shows memory or chance."""
-    actor, calls = Actor(policy), 0
-    if not actor.batched:
-        actor = Actor(afresh(policy, 0))
-
-    def ask(observations: Observations, masks: NDArray[np.bool_]) -> Ints:
-        # Copies, since a policy may write to what it is given.
-        actions = actor(observations.copy(), masks)
-        if actor.state is not None:
-            raise ValueError(f"expected_cost does not cover a recurrent policy; {_SIMULATE}")
-        return checked_actions(actions, len(masks), network.idle_action)
-
-    def decide(observations: Observations, masks: NDArray[np.bool_]) -> Ints:
-        nonlocal calls
-        calls += 1
-        actions = ask(observations, masks)
-        if calls <= _CHECKED_CALLS and len(masks) <= 1024:
-            ask(observations[:1], masks[:1])  # Puts a policy that counts its calls out of step.
-            if not np.array_equal(actions, ask(observations, masks)):
-                raise ValueError(
-                    "expected_cost needs a policy whose action depends on the observation alone, "
-                    f"but this one is random or has memory; {_SIMULATE}"
-                )
-        return actions
-
-    return decide
+    return network._problem.expected_cost(stationary(built, network), own_rule(built), frames)

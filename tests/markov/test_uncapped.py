@@ -87,7 +87,8 @@ def test_a_hundred_links_have_their_bound_and_greedys_cost():
 
 def test_a_policy_that_starves_a_client_costs_infinitely_much():
     network = MarkovNetwork([BernoulliLink(1)] * 2)
-    assert theory.expected_cost(lambda _: 0, network) == np.inf
+    with pytest.warns(UserWarning, match="starves client '1'"):
+        assert theory.expected_cost(lambda _: 0, network) == np.inf
     assert theory.expected_cost(lambda _: 0, network, 301) == pytest.approx((1 + 151) / 2)
 
 

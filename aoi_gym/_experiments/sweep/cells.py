@@ -41,8 +41,8 @@ class Cells:
         plan, cell = self.plan, self.plan.cell(index)
         if cell.method.code.spec not in _BASELINES:
             return 1.0
-        network, frames, *_ = plan.point(cell.position)
-        work = network._layout.candidates * network.steps_per_frame * frames * plan.runs
+        network, frames, runs, *_ = plan.point(cell.position)
+        work = network._layout.candidates * network.steps_per_frame * frames * runs
         is_first = index % (len(plan.seeds) * len(plan.methods)) == 0
         return (work + _CELL_WORK + is_first * _NETWORK_WORK) / _BATCH_WORK
 
@@ -50,7 +50,7 @@ class Cells:
         """What `evaluate` gives for the cell, after training if it is a learner's."""
         cell = self.plan.cell(index)
         point, code = self.plan.point(cell.position), cell.method.code
-        seeds = episode_seeds("evaluate", cell.seed, self.plan.runs)
+        seeds = episode_seeds("evaluate", cell.seed, point.runs)
         if code == BOUND:
             return _bound(point, seeds)
         with code.unpacked() as spec:
@@ -107,6 +107,6 @@ def _trained(spec: str, cell: Cell, point: Point) -> Policy:
                 f"or add it to {', '.join(parameter.name for parameter in takes)}"
             )
     steps = STEPS if point.steps is None else point.steps
-    usual = {"steps": steps, "reward": REWARD, "frames": point.frames}
+    usual = {"steps": steps, "reward": REWARD, "frames": point.training_frames}
     offered = {name: value for name, value in usual.items() if name not in settings}
     return make_policy(functools.partial(make, **settings), point.network, cell.seed, **offered)

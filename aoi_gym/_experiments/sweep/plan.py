@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from aoi_gym import _checks as checks
+from aoi_gym._evaluation.lengths import long_run_lengths, resolve_lengths
 from aoi_gym._experiments.execution.work import failure
 from aoi_gym._experiments.makers import seed_globals
 from aoi_gym._experiments.networks import load_network, scaled
 from aoi_gym._experiments.portable import Portable
 from aoi_gym._experiments.store import digest, software
+from aoi_gym._networks import long_run_frames, own_frames
 from aoi_gym._problem import AnyNetwork
 
 SCALE = "scale."
@@ -43,6 +44,8 @@ class Cell(NamedTuple):
 class Point(NamedTuple):
     network: AnyNetwork
     frames: int
+    runs: int
+    training_frames: int
     steps: Any  # The sweep's own length of training, or None.
     key: str
 
@@ -58,7 +61,7 @@ class Plan:
     axes: tuple[Axis, ...]
     seeds: Sequence[int]
     methods: tuple[Method, ...]
-    runs: int
+    runs: int | None
     plot: str | None
 
     @property
@@ -83,7 +86,7 @@ class Plan:
         _, code, settings = cell.method
         point = self.point(cell.position)
         training = settings is not None and {"steps": point.steps} | settings
-        return digest(software(), point.key, self.runs, cell.seed, code.key, training)
+        return digest(software(), point.key, point.runs, cell.seed, code.key, training)
 
     # Neighbouring cells share their network, which may be slow to build.
     @functools.lru_cache(maxsize=1)  # noqa: B019
@@ -94,18 +97,25 @@ class Plan:
         source, frames, steps = (fields.pop(name, None) for name in ("network", "frames", "steps"))
         factors = {name: fields.pop(name) for name in [*fields] if name.startswith(SCALE)}
         if isinstance(source, Portable):
-            network, usual = _from_code(source, fields)
+            network, scenario = _from_code(source, fields)
         else:
-            network, usual = load_network(source, fields.items())
+            network, scenario = load_network(source, fields.items())
         for name, factor in factors.items():
             network = scaled(network, name.removeprefix(SCALE), factor)
-        frames = checks.whole("frames", usual if frames is None else frames, checks.MAX_FRAMES)
+        own = own_frames(scenario, network) if frames is None else frames
+        if frames is None and any(axis.name != "steps" for axis in self.axes):
+            # A scenario's own frames would not compare with the long run of the other points.
+            frames, runs = long_run_lengths(network, own, long_run_frames(network, own), self.runs)
+        else:
+            frames, runs = resolve_lengths(scenario, network, frames, self.runs)
         # A record cannot tell what a user's own classes do.
         described = (source.key, fields, factors) if isinstance(source, Portable) else None
-        return Point(network, frames, steps, digest(described or network._record(), frames))
+        return Point(
+            network, frames, runs, own, steps, digest(described or network._record(), frames, own)
+        )
 
 
-def _from_code(code: Portable, fields: dict[str, Any]) -> tuple[AnyNetwork, int]:
+def _from_code(code: Portable, fields: dict[str, Any]) -> tuple[AnyNetwork, str | None]:
     with code.unpacked() as spec, contextlib.redirect_stdout(sys.stderr):
         seed_globals(0)  # Every process must build the same network.
         try:

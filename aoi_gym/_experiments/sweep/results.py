@@ -66,8 +66,8 @@ def save(plan: Plan, spec: str, store: Store, folder: Path, tell: Callable[[str]
 
 def _result(plan: Plan, cell: Cell, store: Store) -> dict[str, Any]:
     try:
-        network, frames, *_ = plan.point(cell.position)
+        network, frames, runs, *_ = plan.point(cell.position)
     except ValueError as error:
         return {"error": str(error)}
-    sizes = {"clients": network.clients, "frames": frames, "runs": plan.runs}
+    sizes = {"clients": network.clients, "frames": frames, "runs": runs}
     return sizes | (store.get(plan.key(cell)) or {"error": "not computed"})

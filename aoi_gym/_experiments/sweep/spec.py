@@ -75,7 +75,9 @@ def _plan(document: dict[str, Any], folder: Path) -> Plan:
     ):
         raise ValueError('network is missing; add a line such as network = "two-clients"')
     fixed = {"network": fields.sources[0]} | {axis.name: axis.values[0] for axis in given}
-    runs = checks.whole("runs", as_numbers(spec.get("runs", 100)), checks.MAX_RUNS)
+    runs = (
+        checks.whole("runs", as_numbers(spec["runs"]), checks.MAX_RUNS) if "runs" in spec else None
+    )
     plan = Plan(fixed, axes, _seeds(spec), (), runs, _plotted(spec.get("plot"), axes, fields))
     checks.whole("the number of points in the grid", math.prod(plan.shape), MAX_CELLS)
     methods = read_methods(spec, folder, data, lambda: _baselines(plan))

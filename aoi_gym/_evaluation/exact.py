@@ -1,0 +1,45 @@
+"""A policy's expected cost, where that takes only a moment."""
+
+import contextlib
+import copy
+import functools
+import warnings
+from typing import Any
+
+from aoi_gym._checks import TooLargeError
+from aoi_gym._policy import Wrapped, stationary
+from aoi_gym._problem import AnyNetwork, Problem
+from aoi_gym.baselines._base import own_rule
+from aoi_gym.baselines._names import CLASSES, resolve_policy
+
+# Observations that a policy may be asked about, with an allowance for each call. A baseline answers
+# ten times as fast as a network or a Python function.
+_ROWS, _A_CALL, _BUILT_IN = 300_000, 100, 10
+
+
+def cheap_cost(policy: Any, network: AnyNetwork, frames: int) -> float | None:
+    """`theory.expected_cost`, or None where that is refused or would take long."""
+    if isinstance(policy, str) and policy in CLASSES:
+        return _of_baseline(policy, network._problem, frames)
+    if isinstance(policy, Wrapped):
+        return None
+    policy = resolve_policy(policy, network)
+    rule = own_rule(policy)
+    left = _ROWS * (_BUILT_IN if rule else 1)
+
+    def rationed(observations: Any, masks: Any) -> Any:
+        nonlocal left
+        if (left := left - len(masks) - _A_CALL) < 0:
+            raise TooLargeError("it reaches too many states")
+        return decide(observations, masks)
+
+    with contextlib.suppress(ValueError, TypeError, RuntimeError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        decide = stationary(policy if rule else copy.deepcopy(policy), network)  # It may learn.
+        return network._problem.expected_cost(rationed, rule, frames)
+    return None
+
+
+@functools.lru_cache(maxsize=64)
+def _of_baseline(name: str, problem: Problem, frames: int) -> float | None:
+    return cheap_cost(resolve_policy(name, problem.network), problem.network, frames)
