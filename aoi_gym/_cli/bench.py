@@ -42,14 +42,10 @@ def bench(
             "is a folder in runs/.",
         ),
     ] = None,
-    suite: Annotated[
-        int, typer.Option(metavar="N", help="The suite's version. 2 is recommended for new work.")
-    ] = 1,
+    suite: Annotated[int, typer.Option(metavar="N", help="The suite's version.")] = 2,
     steps: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="N", help="Offer the learner another budget of steps; in suite 2, several."
-        ),
+        typer.Option(metavar="N", help="Offer the learner other budgets of steps."),
     ] = None,
     seeds: Annotated[
         str | None,
@@ -61,17 +57,14 @@ def bench(
         bool,
         typer.Option(
             "--reads-model",
-            help="Declare that the learner reads the network's probabilities or costs. Suite 2.",
+            help="Declare that the learner reads the network's probabilities or costs.",
         ),
     ] = False,
     workers: common.WorkersOption = None,
     dask: common.DaskOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Score a policy or a learner on a fixed benchmark suite.
-
-    Suite 1 runs in one process, unless --workers or --dask is given.
-    """
+    """Score a policy or a learner on a fixed benchmark suite."""
     if (policy is None) == (agent is None):
         raise ValueError(
             "give either --policy P, a finished policy, or --agent FILE.py:MAKE, a learner"
@@ -81,26 +74,28 @@ def bench(
             "--steps, --seeds and --reads-model describe training, so they need --agent"
         )
 
-    from aoi_gym._experiments.bench import first, result, second
+    from aoi_gym._experiments.bench import result, second
     from aoi_gym._experiments.bench.running import Benchmark
     from aoi_gym._experiments.bench.suite import SEEDS, SUITES, training_record
     from aoi_gym._experiments.execution.pools import Where
     from aoi_gym._experiments.makers import load_maker
     from aoi_gym._experiments.store import open_store
 
+    if suite == 1:
+        raise ValueError(
+            "suite 1 can no longer be run; leave --suite out. report shows its results"
+        )
     chosen = SUITES[int(checks.one_of("suite", str(suite), map(str, SUITES)))]
     names = chosen.choose(_listed(scenarios) if scenarios else None)
     budgets = _budgets(steps) if steps else chosen.budgets
     training = _training(budgets, str(SEEDS) if seeds is None else seeds)
-    if suite == 1 and (reads_model or len(training) > 1):
-        raise ValueError("--reads-model, and more than one budget of --steps, need --suite 2")
-    where = None if (suite, workers, dask) == (1, None, None) else Where(workers, dask)
+    where = Where(workers, dask)
     with common.progress("scoring") as progress, contextlib.ExitStack() as stack:
         store = None
         if agent is not None:
             load_maker(agent)
             name = re.sub(r"\W+", "-", re.split(r"[/\\]", agent)[-1].replace(".py:", ":"))
-            out = out or Path("runs", f"bench-{name}" if suite == 1 else f"bench{suite}-{name}")
+            out = out or Path("runs", f"bench{suite}-{name}")
         if out is not None:
             common.check_output(out)
             store = stack.enter_context(open_store(out, result.FILES))
@@ -112,13 +107,12 @@ def bench(
             found = benchmark.learner(agent, training, reads_model)
         else:
             found = benchmark.policy(str(policy))
-        shown = first if suite == 1 else second
         if out is not None:
-            result.save(found, shown.table(found), shown.csv_rows(found), out)
+            result.save(found, second.table(found), second.csv_rows(found), out)
     if as_json:
         common.show_json(found)
     else:
-        common.show_table(shown.table(found))
+        common.show_table(second.table(found))
     if out is not None:
         common.tell(f"Saved {', '.join(result.FILES)} in {out}")
 

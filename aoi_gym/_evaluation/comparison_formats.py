@@ -182,7 +182,7 @@ def _gap_remarks(label: str, gap: Gap | None, comparison: Results) -> list[str]:
         "Either these runs missed rare, costly events, or the policy knows what the station cannot."
     )
     if floor.long_run:
-        cause = f"That is for the long run, and an episode may miss a limit by {TOLERANCE:.0%}."
+        cause = "That is for the long run, and an episode starts fresh."
     return [f"{label}: a mean this far below the {floor.kind} is no win. {cause}"]
 
 

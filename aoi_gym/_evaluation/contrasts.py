@@ -122,11 +122,12 @@ def _widening(result: Evaluation) -> tuple[float, float]:
 
 
 def gap(result: Evaluation, floor: Floor | None) -> Gap | None:
-    """The excess of the mean cost over `floor`, or of the exact cost where that is known."""
+    """The excess of the mean cost over `floor`, or of the exact cost if the mean is unreliable."""
     signed = result.network._layout.signed
-    if result.exact is not None:
+    if result.exact is not None and not result.reliable:
         return _gap(np.full(len(result.per_run), result.exact), floor, signed)
-    return _gap(result._judged, floor, signed) if result.reliable else None
+    bounded = result.reliable or result.interval[1] < math.inf
+    return _gap(result._judged, floor, signed) if bounded else None
 
 
 def _gap(costs: NDArray[np.float64], floor: Floor | None, signed: bool) -> Gap | None:

@@ -176,13 +176,13 @@ def evaluate_on(
     quantiles: Sequence[float] | None = None,
     network_seeds: Sequence[int] | None = None,
     counted: bool = True,
-    widened: bool = True,
+    exact: bool = True,
 ) -> Evaluation:
     """`evaluate` on given seeds, which leaves its `warnings` to the caller.
 
     `network_seeds` draws `RandomNetworks` apart from the channels' outcomes. Steps that select
     nothing, such as a learning curve's, need not be `counted` against a benchmark's budget.
-    Unless it is `widened`, the interval is the sample's even where that is not `reliable`.
+    An `exact` value is sought only where the runs may have missed much of the cost.
     """
     network = resolve(network)
     levels = None if quantiles is None else _levels(quantiles, network)
@@ -194,26 +194,30 @@ def evaluate_on(
     episodes.progress(1.0)
     if counted:
         report_steps(EVALUATED, episodes.steps * len(seeds))
-    result = _summary(episodes, levels)
-    return _widened(result, policy) if widened and not result.reliable else result
+    result, doubt = _summary(episodes, levels)
+    if doubt is None:
+        return result
+    return _widened(result, doubt, cheap_cost(policy, network, frames) if exact else None)
 
 
-def _widened(result: Evaluation, policy: Any) -> Evaluation:
+def _widened(result: Evaluation, doubt: reliability.Doubt, exact: float | None) -> Evaluation:
     """The result with an interval that covers what its runs have missed."""
-    exact, (low, high) = cheap_cost(policy, result.network, result.frames), result.interval
-    if exact is None:
-        ends = (max(low, result.per_run.min()), np.inf)
-        remark = "the interval has no upper end; use far more runs or frames, or a smaller network"
-    else:
-        slack = 1e-4 * abs(exact)  # The solver's.
-        ends = (min(low, exact - slack), max(high, exact + slack))
+    low, high = result.interval
+    if exact is not None:
+        reliable, slack = not doubt.certain and low <= exact <= high, 1e-4 * abs(exact)
+        low, high = min(low, exact - slack), max(high, exact + slack)
         remark = f"the interval is widened to cover the exact value, {exact:.5g}"
-    doubt, *others = result.warnings
+    else:
+        reliable, high = not doubt.certain, high + doubt.missed
+        low = max(low, result.per_run.min()) if high == np.inf else low
+        remark = "the interval has no upper end; " * (high == np.inf) + "use more runs or frames"
+    warning = [] if reliable else [f"the mean is not reliable, since {doubt.cause}; {remark}"]
     return dataclasses.replace(
         result,
-        interval=(float(ends[0]), float(ends[1])),
+        interval=(float(low), float(high)),
         exact=exact,
-        warnings=(f"the mean is not reliable, since {doubt}; {remark}", *others),
+        reliable=reliable,
+        warnings=(*warning, *result.warnings),
     )
 
 
@@ -239,7 +243,9 @@ def _play(policy: Any, episodes: Episodes, threads: int | None) -> None:
         play_batched(policy, episodes)
 
 
-def _summary(episodes: Episodes, levels: list[float] | None) -> Evaluation:
+def _summary(
+    episodes: Episodes, levels: list[float] | None
+) -> tuple[Evaluation, reliability.Doubt | None]:
     network, tally, runs = episodes.network, episodes.tally, len(episodes.seeds)
     frames, steps = runs * episodes.frames, runs * episodes.steps
     mean_age, shares = tally.per("ages", frames), tally.per("attempts", steps)
@@ -255,7 +261,7 @@ def _summary(episodes: Episodes, levels: list[float] | None) -> Evaluation:
         feasible, violation = reliability.feasibility(network, tally.violations)
         missed = tally.violations.mean(axis=0) > 0
         fines = tally.violations @ (missed * network._problem.limit_prices())
-    return Evaluation(
+    result = Evaluation(
         mean=float(tally.costs.mean()),
         interval=interval(tally.costs),
         per_run=tally.costs,
@@ -272,12 +278,12 @@ def _summary(episodes: Episodes, levels: list[float] | None) -> Evaluation:
         usage=tally.usage(),
         feasible=feasible,
         violation=violation,
-        reliable=doubt is None,
-        warnings=tuple(filter(None, (doubt, truncation))),
+        warnings=(truncation,) if truncation else (),
         _fines=fines,
         _altered=tally.altered,
         _truncation=truncation,
     )
+    return result, doubt
 
 
 def _service(tally: Tally, frames: int) -> Service | None:

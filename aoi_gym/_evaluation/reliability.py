@@ -11,6 +11,9 @@ from aoi_gym._problem import AnyNetwork, Floats, Service
 TOLERANCE = 0.01  # A limit counts as met if it is missed by no more than this fraction of it.
 # By the Edgeworth expansion, skewness γ costs Student's interval about γ²/4n of its coverage.
 _SKEW_A_ROOT_RUN, _LEAST_SKEW = 0.55, 4.0
+# Shares of the interval's width that lie in events too rare to be met, and how many times their
+# estimate those may add.
+_SOME, _MUCH, _TIMES = 0.01, 0.125, 3
 
 
 class Violation(NamedTuple):
@@ -28,26 +31,36 @@ class Violation(NamedTuple):
     constraint: str
 
 
+class Doubt(NamedTuple):
+    """A reason to think that runs have missed much of the cost."""
+
+    cause: str
+    missed: float  # About how much; infinite if the runs cannot tell.
+    certain: bool = True  # If not, an exact value within the interval removes it.
+
+
 def interval_doubt(
     network: AnyNetwork, costs: Floats, frames: int, service: Service | None, acted: bool
-) -> str | None:
-    """Why these runs alone give no upper end that covers the expected cost, if they do not."""
+) -> Doubt | None:
+    """Why the interval of `costs` may not cover the expected cost, if there is a reason."""
     problem, runs = network._problem, len(costs)
     if runs < 2:
         return None
     if not np.isfinite(costs).all():
-        return "the cost is too large for a float"
-    low, high = interval(costs)
+        return Doubt("the cost is too large for a float", math.inf)
     agree = np.ptp(costs) <= 1e-12 * np.abs(costs).max()
     if agree and acted and frames > 1 and problem.is_random:
-        return "every run cost the same, so they may all have missed a rare, costly event"
-    if acted and problem.unseen_cost(service, runs, frames) > (high - low) / 8:
-        return "much of the cost comes from events too rare for these runs to have met"
-    if not agree and abs(skew := skewness(costs)) > max(
-        _SKEW_A_ROOT_RUN * math.sqrt(runs), _LEAST_SKEW
-    ):
-        return f"a few runs carry the cost (its skewness is {skew:.1f})"
-    return None
+        cause = "every run cost the same, so they may all have missed a rare, costly event"
+        return Doubt(cause, math.inf)
+    (low, high), skew = interval(costs), 0.0 if agree else skewness(costs)
+    unseen = problem.unseen_cost(service, runs, frames) if acted else 0.0
+    skewed = abs(skew) > max(_SKEW_A_ROOT_RUN * math.sqrt(runs), _LEAST_SKEW)
+    cause = "much of the cost comes from events too rare for these runs to have met"
+    if unseen > _MUCH * (high - low):
+        return Doubt(cause, math.inf)
+    if skewed:
+        return Doubt(f"a few runs carry the cost (its skewness is {skew:.1f})", _TIMES * unseen)
+    return Doubt(cause, _TIMES * unseen, certain=False) if unseen > _SOME * (high - low) else None
 
 
 def feasibility(network: AnyNetwork, violations: Floats) -> tuple[bool | None, Violation]:

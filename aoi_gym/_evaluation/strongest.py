@@ -24,7 +24,7 @@ def strongest_baseline(
     for done, name in enumerate(names):
         progress(done / len(names))
         with contextlib.suppress(ValueError):  # One that cannot be played is no rival.
-            results[name] = evaluate_on(name, network, frames, seeds, counted=False, widened=False)
+            results[name] = evaluate_on(name, network, frames, seeds, counted=False, exact=False)
     if usual not in results:
         return usual
     costs = {name: result._judged.mean() for name, result in results.items()}

@@ -38,7 +38,7 @@ class Validation:
 
     def _played(self, policy: Any, frames: int, seeds: list[int]) -> Evaluation:
         return evaluate_on(
-            policy, self.network, frames, seeds, threads=1, counted=False, widened=False
+            policy, self.network, frames, seeds, threads=1, counted=False, exact=False
         )
 
     def point(self, policy: Any) -> tuple[float, tuple[float, float], list[float]]:

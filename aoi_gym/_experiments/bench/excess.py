@@ -14,11 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym._experiments.bench.result import Outcome
-from aoi_gym._experiments.bench.score import RESAMPLES, estimate
 from aoi_gym._experiments.bench.suite import SECOND
 from aoi_gym._problem import Floats
 
-GROUPS = 40
+GROUPS, RESAMPLES = 40, 2000
 FROZEN = Path(__file__).with_name("suite2.json")
 
 
@@ -80,6 +79,11 @@ def overall(outcomes: Mapping[str, Outcome], stream: int = 0) -> Floats:
 def excess(outcomes: Mapping[str, Outcome]) -> tuple[float, list[float]]:
     """The excess over these scenarios, and its 95% interval."""
     return estimate(overall(outcomes))
+
+
+def estimate(values: Floats) -> tuple[float, list[float]]:
+    """The measured value, and the middle 95% of the resamples."""
+    return float(values[0]), np.quantile(values[1:], [0.025, 0.975]).tolist()
 
 
 @functools.lru_cache(maxsize=256)

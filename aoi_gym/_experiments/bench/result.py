@@ -1,14 +1,13 @@
-"""What the results of both suites share, and the folder that holds one."""
+"""A result's record, and the folder that holds one."""
 
 import json
 import os
-import re
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from aoi_gym._evaluation.provenance import provenance
 from aoi_gym._evaluation.tables import Table, csv_text, json_text
-from aoi_gym._experiments.bench.suite import FIRST, SEEDS, SUITES, Suite, training_record
+from aoi_gym._experiments.bench.suite import SEEDS, SUITES, Suite, training_record
 from aoi_gym._experiments.makers import REWARD
 from aoi_gym._files.storage import write_atomically
 from aoi_gym._files.text import MEGABYTE, read_text
@@ -27,7 +26,7 @@ def header(
     """The object that `--json` prints."""
     stated = {"steps": suite.budgets[-1], "reward": REWARD, "seeds": SEEDS}
     return {
-        "format": 1 if suite is FIRST else FORMAT,
+        "format": FORMAT,
         "suite": {"version": suite.version, **stated},
         **subject,
         "subset": len(scored["scenarios"]) < len(suite.runs),
@@ -52,6 +51,8 @@ def title(result: dict[str, Any], suite: Suite) -> str:
 def overall_label(name: str, result: dict[str, Any]) -> str:
     """The last row's label, which says if it is no full result."""
     caveats = ["subset"] * result["subset"] + ["incomplete"] * bool(result["not_run"])
+    if count := sum(bool(entry["counts_as_randomized"]) for entry in result["scenarios"].values()):
+        caveats.append(f"{count} as Randomized")
     return f"{name} ({', '.join(caveats)})" if caveats else name
 
 
@@ -61,12 +62,8 @@ def read(path: Path) -> dict[str, Any]:
         result = json.loads(read_text(path, 100 * MEGABYTE))
         if result["format"] > FORMAT:
             raise ValueError(f"{path} has a newer format; upgrade aoi-gym")
-        trial = is_trial(
-            SUITES[result["suite"]["version"]], result["subset"], result.get("training")
-        )
-        if "training" not in result and result["departures"]:
-            # The first release recorded these two flags only in its command.
-            trial = trial or bool(re.search(r" --(steps|seeds)\b", result["command"]))
+        version = result["suite"]["version"]
+        trial = version != 1 and is_trial(SUITES[version], result["subset"], result.get("training"))
         return result | {"subject": str(result.get("policy") or result["agent"]), "trial": trial}
     except (json.JSONDecodeError, RecursionError, LookupError, TypeError):
         raise ValueError(f"{path} is no result of the benchmark") from None

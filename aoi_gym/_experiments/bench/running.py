@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from aoi_gym._experiments.bench import first, second
+from aoi_gym._experiments.bench import second
 from aoi_gym._experiments.bench.result import Outcome, header
-from aoi_gym._experiments.bench.suite import FIRST, OVERSHOOT, SEEDS, Suite, training_record
+from aoi_gym._experiments.bench.suite import OVERSHOOT, SECOND, SEEDS, Suite, training_record
 from aoi_gym._experiments.bench.trials import UNSEEN, Trial, Trials
 from aoi_gym._experiments.execution.driver import compute
 from aoi_gym._experiments.execution.pools import Where
@@ -30,7 +30,7 @@ _MISSING_ON_DASK = "; only a file in your code's folder, whose name it holds as 
 class Benchmark:
     """Which scenarios of a suite to run, and where: without `where`, in this process."""
 
-    suite: Suite = FIRST
+    suite: Suite = SECOND
     scenarios: Iterable[str] | None = None
     where: Where | None = None
     store: Store | None = None
@@ -44,8 +44,7 @@ class Benchmark:
             Trial(name, self._code(pattern.replace("{scenario}", name), finished=True))
             for name in self.suite.choose(self.scenarios)
         ]
-        # The first suite promises to score a finished policy afresh.
-        stages = self._run(trials, None if self.suite is FIRST else self.store)
+        stages = self._run(trials, self.store)
         return self._summary({"policy": spec}, stages, [])
 
     def learner(
@@ -59,8 +58,7 @@ class Benchmark:
         code, names = self._code(spec, finished=False), self.suite.choose(self.scenarios)
         trials = [Trial(n, code, b, seed) for b in seeds for n in names for seed in range(seeds[b])]
         stages = self._run(trials, self.store)
-        subject: dict[str, Any] = {"agent": spec, "training": training_record(seeds)}
-        subject |= {} if self.suite is FIRST else {"reads_model": reads_model}
+        subject = {"agent": spec, "training": training_record(seeds), "reads_model": reads_model}
         return self._summary(subject, stages, departures(self.suite, stages, [*seeds.values()]))
 
     def _code(self, spec: str, finished: bool) -> Portable:
@@ -92,7 +90,7 @@ class Benchmark:
             scenario, _, steps, seed = trials[index]
             if steps and "error" in result and scenario not in failed:
                 failed.add(scenario)
-                counts = "0" if self.suite is FIRST else f"Randomized at {steps:,} steps"
+                counts = f"Randomized at {steps:,} steps"
                 cause = f"seed {seed}: {result['error']}"
                 self.tell(f"Warning: {scenario} failed, and counts as {counts}: {cause}")
 
@@ -134,8 +132,7 @@ class Benchmark:
     def _summary(
         self, subject: dict[str, Any], stages: dict[Any, Any], departed: list[str]
     ) -> dict[str, Any]:
-        scored = (first if self.suite is FIRST else second).summarize(stages)
-        return header(self.suite, subject, scored, departed)
+        return header(self.suite, subject, second.summarize(stages), departed)
 
 
 def departures(suite: Suite, stages: dict[int, dict[str, Outcome]], seeds: list[int]) -> list[str]:
@@ -155,9 +152,8 @@ def departures(suite: Suite, stages: dict[int, dict[str, Outcome]], seeds: list[
     ]
     for steps, found in counts.items():
         most = max((count.total() for count in found), default=0)
-        budget = suite.budgets[0] if suite is FIRST else steps
-        sentence = f"Training took up to {most:,} steps, above the budget of {budget:,}."
-        sentences.append((most > budget * OVERSHOOT, sentence))
+        sentence = f"Training took up to {most:,} steps, above the budget of {steps:,}."
+        sentences.append((most > steps * OVERSHOOT, sentence))
     sentences += [
         (others, f"Training used the reward {' and '.join(others)}, not only {REWARD}."),
         (UNSEEN in rewards, "Training ran in other processes, so its reward is unchecked."),

@@ -1,6 +1,6 @@
 """The second suite's result: the excess over the best known policy, at each budget."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ from aoi_gym._evaluation.provenance import provenance_lines
 from aoi_gym._evaluation.tables import Table
 from aoi_gym._experiments.bench import excess
 from aoi_gym._experiments.bench.result import Outcome, overall_label, title
-from aoi_gym._experiments.bench.score import estimate
 from aoi_gym._experiments.bench.suite import SECOND
 from aoi_gym._scenarios import SCENARIOS
 
@@ -42,6 +41,7 @@ def _stage(outcomes: dict[str, Outcome]) -> dict[str, Any]:
     return {
         "excess": value,
         "excess_interval": ends,
+        "counts_as_randomized": any_shortfall(outcomes),
         "not_run": [name for name, outcome in outcomes.items() if isinstance(outcome, str)],
         "scenarios": {name: _entry(name, outcome) for name, outcome in outcomes.items()},
     }
@@ -63,7 +63,7 @@ def _entry(name: str, outcome: Outcome) -> dict[str, Any]:
     if isinstance(outcome, str):
         return entry | {"error": outcome}
     means = excess.resampled(name, [run["costs"] for run in outcome])
-    mean, ends = estimate(excess.over_seeds(name, means))
+    mean, ends = excess.estimate(excess.over_seeds(name, means))
     seeds = [{"seed": i, "mean": float(means[i, 0])} | run for i, run in enumerate(outcome)]
     return entry | {"mean": mean, "interval": ends, "seeds": seeds}
 
@@ -77,6 +77,12 @@ def shortfall(name: str, outcome: Outcome) -> str | None:
     worst = max(np.mean(run["costs"]) for run in outcome)
     is_worse = worst > np.mean(excess.frozen_costs(name, "randomized")) * (1 + 1e-8)
     return "worse than Randomized" if is_worse else None
+
+
+def any_shortfall(outcomes: Mapping[str, Outcome]) -> str | None:
+    """The first key of MARKS that holds for some scenario."""
+    reasons = {shortfall(name, outcome) for name, outcome in outcomes.items()}
+    return next((reason for reason in MARKS if reason in reasons), None)
 
 
 def marks_note(reasons: set[str | None]) -> list[str]:

@@ -49,8 +49,7 @@ class Suite:
 
     def seeds(self, scenario: str) -> list[int]:
         """Each scenario has episodes of its own, so that their errors are independent."""
-        purpose = "bench" if self.version == 1 else f"bench-{self.version}"
-        return episode_seeds(purpose, self.number(scenario), self.runs[scenario])
+        return episode_seeds(f"bench-{self.version}", self.number(scenario), self.runs[scenario])
 
     def evaluate(
         self, policy: Policy | str, scenario: str, threads: int | None = None
@@ -60,25 +59,6 @@ class Suite:
         return evaluate_on(policy, scenario, frames, self.seeds(scenario), threads=threads)
 
 
-FIRST = Suite(
-    1,
-    (1_000_000,),
-    {
-        "symmetric": 500,
-        "two-clients": 500,
-        "four-clients": 500,
-        "weighted": 500,
-        "ladder10": 500,
-        "ladder50": 50,
-        "random4": 500,
-        "grenoble": 100,
-        "arrivals": 100,
-        "bursty": 100,
-        "unknown": 500,
-        "quadratic": 500,
-        "deadline": 500,
-    },
-)
 # baselines/reference_choice.py has the rule behind these scenarios. Each has enough episodes for
 # a good policy's interval to be about one point wide.
 SECOND = Suite(
@@ -99,4 +79,4 @@ SECOND = Suite(
         "mesh": 40,
     },
 )
-SUITES = {suite.version: suite for suite in (FIRST, SECOND)}
+SUITES = {SECOND.version: SECOND}

@@ -10,7 +10,6 @@ import numpy as np
 
 from aoi_gym._experiments.bench import excess, result
 from aoi_gym._experiments.bench.result import Outcome
-from aoi_gym._experiments.bench.suite import SUITES
 from aoi_gym.baselines._names import NAMES
 
 MAX_RESULTS = 16
@@ -72,8 +71,8 @@ def read_results(paths: Sequence[Path]) -> dict[str, dict[str, Any]]:
 
 def shared_scenarios(results: dict[str, dict[str, Any]]) -> list[str]:
     """The scenarios that every result covers, since only those can be compared."""
-    suite = SUITES[next(iter(results.values()))["suite"]["version"]]
-    shared = [n for n in suite.runs if all(n in found["scenarios"] for found in results.values())]
+    first = next(iter(results.values()))["scenarios"]
+    shared = [n for n in first if all(n in found["scenarios"] for found in results.values())]
     if not shared:
         raise ValueError("these results have no scenario in common; run them on the same ones")
     return shared

@@ -8,9 +8,8 @@ from aoi_gym._evaluation import text
 from aoi_gym._evaluation.tables import Table
 from aoi_gym._experiments.bench import excess
 from aoi_gym._experiments.bench.result import Outcome
-from aoi_gym._experiments.bench.score import estimate
-from aoi_gym._experiments.bench.second import DEFINITION, excess_cell, marks_note, shortfall
-from aoi_gym._experiments.bench.suite import FIRST, SECOND, SEEDS
+from aoi_gym._experiments.bench.second import DEFINITION, any_shortfall, excess_cell, marks_note
+from aoi_gym._experiments.bench.suite import SECOND, SEEDS
 from aoi_gym._experiments.report.entries import BEST_BASELINE, Entry
 
 ALL = "all"
@@ -23,7 +22,8 @@ def records(entries: list[Entry]) -> list[dict[str, Any]]:
     for entry in entries:
         for steps, stage in entry.stages.items():
             for name in (*stage, ALL):
-                value, (low, high) = excess.excess(stage if name == ALL else {name: stage[name]})
+                outcomes = stage if name == ALL else {name: stage[name]}
+                value, (low, high) = excess.excess(outcomes)
                 record = {
                     "result": entry.label,
                     "steps": steps,
@@ -31,7 +31,7 @@ def records(entries: list[Entry]) -> list[dict[str, Any]]:
                     "excess": value,
                     "excess_low": low,
                     "excess_high": high,
-                    "counts_as_randomized": None if name == ALL else shortfall(name, stage[name]),
+                    "counts_as_randomized": any_shortfall(outcomes),
                     "seeds": steps and entry.seeds(steps),
                     "reads_model": steps and entry.reads_model,
                 }
@@ -48,8 +48,6 @@ def excess_table(entries: list[Entry], found: list[dict[str, Any]]) -> Table:
         if not (record := by_place.get((entry.label, steps, scenario))):
             return ""
         reason = record["counts_as_randomized"]
-        if scenario == ALL and any(isinstance(o, str) for o in entry.stages[steps].values()):
-            reason = "not run"
         reasons.add(reason)
         if reason == "not run" and scenario != ALL:
             return reason
@@ -94,15 +92,28 @@ def differences(entries: list[Entry]) -> list[dict[str, Any]]:
         names = [name for name in one.stages[one.steps] if name not in absent]
         for steps, *stages in _matched(one, other) if names and not one.is_frozen else ():
             own, theirs = ({name: stage[name] for name in names} for stage in stages)
-            value, (low, high) = estimate(excess.overall(own) - excess.overall(theirs, stream=1))
+            value, (low, high) = excess.estimate(
+                excess.overall(own) - excess.overall(theirs, stream=1)
+            )
             verdict = "better" if high < -1e-9 else "worse" if low > 1e-9 else "undecided"
             verdict = "identical" if max(-low, high) <= 1e-9 else verdict
+            # A failure that counts as Randomized may have cost anything, so it is never a win.
+            failed = list(map(_has_failed, (one, other), stages))
+            if failed == {"better": [True, False], "worse": [False, True]}.get(verdict):
+                verdict = "not comparable"
             found.append(
                 {"result": one.label, "versus": other.label, "steps": steps}
                 | {"scenarios": len(names)}
                 | {"difference": value, "low": low, "high": high, "verdict": verdict}
             )
     return found
+
+
+def _has_failed(entry: Entry, stage: dict[str, Outcome]) -> bool:
+    exists = {
+        name: o for name, o in stage.items() if not (entry.is_baseline and isinstance(o, str))
+    }
+    return any_shortfall(exists) is not None
 
 
 def _matched(
@@ -133,7 +144,8 @@ def differences_table(entries: list[Entry], found: list[dict[str, Any]]) -> Tabl
     notes = [
         "Differences are paired by episode. Each interval holds on its own: among twenty pairs "
         "that do not differ, expect one verdict by chance.",
-        "A pair leaves out the scenarios that have no such baseline.",
+        "A pair leaves out the scenarios that have no such baseline. A result with a scenario that "
+        "counts as Randomized is never better than one with none.",
         *[READS_MODEL] * any(entry.reads_model for entry in entries),
     ]
     if lone := [e.label for e in entries if e.steps and 1 in map(e.seeds, e.stages)]:
@@ -184,6 +196,6 @@ def score_table(results: dict[str, dict[str, Any]], found: list[dict[str, Any]])
             if r["departures"]
         ),
     ]
-    title = f"Scores on {FIRST.scope(len(rows.keys() - {ALL}))}"
+    title = f"Scores on {len(rows.keys() - {ALL})} of the 13 scenarios of aoi-gym benchmark v1"
     columns = ["scenario", *results]
     return Table(columns, [*rows.values()], title=title, notes=notes, label="tab:aoi-gym-scores")
