@@ -13,8 +13,8 @@ from aoi_gym.baselines._base import own_rule
 from aoi_gym.baselines._names import CLASSES, resolve_policy
 
 # Observations that a policy may be asked about, with an allowance for each call. A baseline answers
-# ten times as fast as a network or a Python function.
-_ROWS, _A_CALL, _BUILT_IN = 300_000, 100, 10
+# faster than a network or a Python function.
+_ROWS, _A_CALL, _BUILT_IN = 300_000, 100, 3
 
 
 def cheap_cost(policy: Any, network: AnyNetwork, frames: int) -> float | None:

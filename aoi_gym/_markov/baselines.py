@@ -1,5 +1,6 @@
 """The six baselines. Each scores every state and action of a client once, or draws a set."""
 
+import functools
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from aoi_gym import _checks as checks
 from aoi_gym._markov import policies
+from aoi_gym._markov.batch import MarkovBatch
 from aoi_gym._markov.blind import Outcomes, blind_policy, savings
 from aoi_gym._markov.debt_prices import (
     INDEX_SLOTS,
@@ -21,10 +23,13 @@ from aoi_gym._markov.policies import Drawer, MarkovRule, Ranker
 from aoi_gym._markov.scores import Amounts, Scores, trusted_age
 from aoi_gym._markov.shares import Shares, best_shares
 from aoi_gym._markov.tables import Tables
+from aoi_gym._mdp import single
+from aoi_gym._mdp.truncation import MAX_TRUNCATED
 from aoi_gym._mdp.whittle import NotIndexableError, whittle_indices
 from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
 
+_PILOT_RUNS, _PILOT_WORK = 8, 2_000_000
 _BITS = 34  # Kept of a score. They resolve the 1e-9 by which `_whittle_scores` orders actions.
 
 
@@ -70,8 +75,28 @@ class Baselines:
         return MarkovRule(network, Drawer(policy), drawn * keep)
 
     def _max_weight(self) -> MarkovRule:
-        scores = _each(self._outcomes.savings, self._solved, self._costs, self._split)
-        return self._ranking(scores, MAX_WEIGHT_SLOTS)
+        """One step of policy improvement on Randomized, unless that gives up on a client.
+
+        Where it does, at a cap or past a deadline, its values say little of what a turn is worth.
+        Then a pilot run may choose the values of even shares, or of a client that is always served.
+        """
+        network, splits = self._network, [self._split]
+        if not network._debts and any(_each(self._leans, self._solved, self._split)):
+            for share in dict.fromkeys((min(network.steps_per_frame / network.clients, 1), 1)):
+                splits.append(_each(functools.partial(_scaled, share), self._split))
+        scores = (_each(self._outcomes.savings, self._solved, self._costs, own) for own in splits)
+        rules = [self._ranking(own, MAX_WEIGHT_SLOTS) for own in scores]
+        return rules[0] if len(rules) == 1 else min(rules, key=_pilot_cost)
+
+    def _leans(self, table: Table, shares: Floats) -> bool:
+        """Whether these shares often leave a client where its cost no longer grows with its age."""
+        level = table.is_level & (np.ptp(table.ages) > 0)
+        if table.cap is not None:  # Its edge stands for older ages.
+            level &= ~table.edge | (level & ~table.edge).any()
+        frequencies = single.evaluate(
+            table, blind_policy(table, shares, self._network.idle)
+        ).frequencies
+        return bool(frequencies[level | (table.truncated & ~table.edge)].sum() > MAX_TRUNCATED)
 
     def _lagrangian(self) -> MarkovRule:
         return self._ranking(self._savings, lagrangian_slots(self._network, self._exact.relaxation))
@@ -168,6 +193,19 @@ def _each(function: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
     distinct = {tuple(map(id, row)): row for row in rows}
     results = {key: function(*row) for key, row in distinct.items()}
     return [results[tuple(map(id, row))] for row in rows]
+
+
+def _scaled(total: float, shares: Floats) -> Floats:
+    """A client's shares in the same proportions, with this sum."""
+    return total * (shares / shares.sum() if shares.sum() > 1e-9 else 0 * shares + 1 / len(shares))
+
+
+def _pilot_cost(rule: MarkovRule) -> float:
+    network = rule.network
+    batch = MarkovBatch(network._problem.growth, rule.on, np.arange(_PILOT_RUNS, dtype=np.uint64))
+    slots = min(max(_PILOT_WORK // (_PILOT_RUNS * network.clients), 1_000), 10_000)
+    batch.play(0, slots * network.steps_per_frame, np.zeros((0, 0), np.int64))
+    return float(batch.totals().costs.mean())
 
 
 def _rounded(values: Floats) -> Floats:

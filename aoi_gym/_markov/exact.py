@@ -104,9 +104,8 @@ class Exact:
             beyond = np.cumsum((visits * (abs(costs) + abs(relaxed.value)))[order])
             needed = table.ages[order][beyond >= TOLERANCE * abs(relaxed.value)].max(initial=1)
             # Nor does a cost need the ages over which it is level.
-            level = costs == costs[table.nearest(table.values + np.where(table.is_age, np.inf, 0))]
             last = table.ages[table.start > 0].max() + (frames or np.inf)
-            caps.append(min(needed, table.ages[~level].max(initial=1), last) + 1)
+            caps.append(min(needed, table.ages[~table.is_level].max(initial=1), last) + 1)
         return self.capping.first(caps)
 
     def solved(self, frames: int | None, work: float = np.inf) -> Optimum:

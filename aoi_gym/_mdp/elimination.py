@@ -18,6 +18,7 @@ from aoi_gym._problem import Floats, Ints
 NO_ROOM, OVER_BUDGET = -1, -2
 _NEVER = 1e-250  # A smaller probability counts as 0, so that its inverse cannot overflow.
 _RARE = 1e5  # A root that takes longer to recur costs the relative values too many digits.
+_VAST, _ATTEMPTS = 1e50, 5  # A time that is still this long needs yet another root.
 
 
 class Factors(NamedTuple):
@@ -122,7 +123,7 @@ def factorize(mdp: MDP, rows: Ints, discount: float, f: Factors, top: int, budge
     Returns the number of recurrent classes, or a failure. It may change the head.
     """
     size = len(rows)
-    for attempt in range(2):
+    for attempt in range(_ATTEMPTS):
         status = _reduce(mdp, rows, discount, f, top, budget)
         if status < 0:
             return status
@@ -131,16 +132,25 @@ def factorize(mdp: MDP, rows: Ints, discount: float, f: Factors, top: int, budge
             if f.stays[i] == 0:
                 rarest = i if not classes or f.times[i] > f.times[rarest] else rarest
                 classes += 1
-        if attempt or f.times[rarest] < max(_RARE, 100.0 * size):
+        rare = not f.times[rarest] < (_VAST if attempt else max(_RARE, 100.0 * size))
+        if attempt == _ATTEMPTS - 1 or not rare:
             break
-        f.scratch[rarest] = 1.0
-        spread(f, f.scratch)
-        likeliest = 0
-        for i in range(size):
-            likeliest = i if f.scratch[i] > f.scratch[likeliest] else likeliest
-        f.scratch[:] = 0.0
-        f.head[0], top = place_of(likeliest, f.head[0]), size - 1
+        f.head[0], top = place_of(_likeliest(f, rarest), f.head[0]), size - 1
     return classes
+
+
+@subroutine
+def _likeliest(f: Factors, root: int) -> int:
+    """The place that is visited most in a root's class. Visits saturate, so as not to overflow."""
+    visits, likeliest = f.scratch, root
+    visits[root] = 1.0
+    for i in range(root, len(visits)):
+        visits[i] = min(visits[i] * (f.stays[i] if f.stays[i] > 0 else 1.0), _VAST)
+        likeliest = i if visits[i] >= visits[likeliest] else likeliest
+        for entry in range(f.ends[2 * i + 2], f.ends[2 * i + 1]):
+            visits[f.places[entry]] += f.weights[entry] * visits[i]
+    visits[:] = 0.0
+    return likeliest
 
 
 @subroutine

@@ -121,6 +121,12 @@ class Table:
         """Each state's field `age`, or 0 if there is none."""
         return self.values[:, self.is_age].sum(axis=1)
 
+    @property
+    def is_level(self) -> NDArray[np.bool_]:
+        """Whether waiting costs in each state what it does at the oldest age listed."""
+        oldest = self.nearest(self.values + np.where(self.is_age, np.inf, 0))
+        return self.costs[:, 0] == self.costs[oldest, 0]
+
     def nearest(self, values: NDArray[np.float64], oldest: float = np.inf) -> NDArray[np.int64]:
         """The number of each of the states `values[state, field]`.
 
@@ -142,14 +148,16 @@ class Table:
     @cached_property
     def headroom(self) -> NDArray[np.float64]:
         """The fewest slots in which each state can reach the edge; infinite if it cannot."""
-        if self.cap is None:
-            return np.full(self.size, np.inf)
+        return np.full(self.size, np.inf) if self.cap is None else self.distances(self.edge, True)
+
+    def distances(self, states: NDArray[np.bool_], backward: bool = False) -> NDArray[np.float64]:
+        """The fewest slots from any of `states` to each state, or `backward` from each to those."""
         from scipy.sparse import csgraph, csr_array
 
         offsets = self.offsets[:: len(self.actions)].astype(np.int32)
         moves = csr_array((self.probabilities, self.targets, offsets), (self.size,) * 2, copy=True)
-        edge = np.flatnonzero(self.edge)
-        return csgraph.dijkstra(moves.T, indices=edge, unweighted=True, min_only=True)
+        graph, sources = moves.T if backward else moves, np.flatnonzero(states)
+        return csgraph.dijkstra(graph, indices=sources, unweighted=True, min_only=True)
 
     @cached_property
     def moves(self) -> csr_array:
