@@ -3,7 +3,7 @@
 The rule looks at baselines and bounds only, never at a learner. "Room" is how far a policy's cost
 is above the optimum, or above the lower bound where the optimum does not fit.
 
-1. Of the first suite, the four scenarios where Greedy is furthest above the best baseline.
+1. Of the broadcast scenarios, the four where Greedy is furthest above the best baseline.
 2. Of the four small scenarios of Markov clients, the two that leave the best baseline the most
    room over the optimum. The formulas have nearly solved the others, so each gives way to eight
    clients on two channels: of ten random draws, that which leaves Greedy the most room, provided
@@ -18,9 +18,8 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import evaluate, theory
-from aoi_gym._experiments.bench.first import anchors
-from aoi_gym._experiments.bench.suite import FIRST
 from aoi_gym._networks import resolve
+from aoi_gym._scenarios.broadcast import BROADCAST
 from aoi_gym.baselines._names import usual_baselines
 
 CLIENTS, CHANNELS, DRAWS, WEIGHTS = 8, 2, 10, (1, 2, 4, 8)
@@ -46,7 +45,10 @@ MODELS: dict[str, tuple[dict[str, Any], dict[str, tuple[float, float]]]] = {
 
 
 def greedy_lag(scenario: str) -> float:
-    return FIRST.evaluate("greedy", scenario).mean / anchors(scenario).best.mean() - 1
+    costs = {
+        name: evaluate(name, scenario, runs=500).mean for name in usual_baselines(resolve(scenario))
+    }
+    return costs["greedy"] / min(costs.values()) - 1
 
 
 def best_baseline_room(scenario: str) -> float:
@@ -86,7 +88,7 @@ def most(count: int, rooms: dict[str, float]) -> list[str]:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    most(4, {name: greedy_lag(name) for name in FIRST.runs})
+    most(4, {name: greedy_lag(name) for name in BROADCAST})
     kept = most(2, {name: best_baseline_room(name) for name in MODELS})
     for model in (model for model in MODELS if model not in kept):
         print(*larger(model)["models"], sep="\n")

@@ -43,7 +43,7 @@ RUNS = POLICIES | LEARNERS | CONTROLS
 
 
 def run(name: str) -> None:
-    words = f"bench --suite 2 {RUNS[name]} --workers 1 --out runs/reference/{name}".split()
+    words = f"bench {RUNS[name]} --workers 1 --out runs/reference/{name}".split()
     subprocess.run([sys.executable, "-m", "aoi_gym", *words], cwd=ROOT, check=True)
     result = json.loads(Path(ROOT, words[-1], "bench.json").read_bytes())
     RESULTS.mkdir(exist_ok=True)

@@ -130,7 +130,7 @@ def gap(result: Evaluation, floor: Floor | None) -> Gap | None:
     return _gap(result._judged, floor, signed) if bounded else None
 
 
-def _gap(costs: NDArray[np.float64], floor: Floor | None, signed: bool) -> Gap | None:
+def _gap(costs: NDArray[np.float64], floor: Floor | None, signed: bool = False) -> Gap | None:
     """Unless J is `signed`, the floor must be above zero."""
     if floor is None or not math.isfinite(floor.value) or (floor.value <= 0 and not signed):
         return None

@@ -15,6 +15,7 @@ from aoi_gym.baselines._names import CLASSES, resolve_policy
 # Observations that a policy may be asked about, with an allowance for each call. A baseline answers
 # faster than a network or a Python function.
 _ROWS, _A_CALL, _BUILT_IN = 300_000, 100, 3
+_MOVES, _SETTLED = 300_000_000, 3_000  # States times frames, of which most chains need no more.
 
 
 def cheap_cost(policy: Any, network: AnyNetwork, frames: int) -> float | None:
@@ -25,7 +26,7 @@ def cheap_cost(policy: Any, network: AnyNetwork, frames: int) -> float | None:
         return None
     policy = resolve_policy(policy, network)
     rule = own_rule(policy)
-    left = _ROWS * (_BUILT_IN if rule else 1)
+    left = min(_ROWS * (_BUILT_IN if rule else 1), _MOVES // min(frames, _SETTLED))
 
     def rationed(observations: Any, masks: Any) -> Any:
         nonlocal left

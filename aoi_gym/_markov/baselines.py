@@ -80,10 +80,10 @@ class Baselines:
         Where it does, at a cap or past a deadline, its values say little of what a turn is worth.
         Then a pilot run may choose the values of even shares, or of a client that is always served.
         """
-        network, splits = self._network, [self._split]
+        network, splits = self._network, [self._alike]
         if not network._debts and any(_each(self._leans, self._solved, self._split)):
             for share in dict.fromkeys((min(network.steps_per_frame / network.clients, 1), 1)):
-                splits.append(_each(functools.partial(_scaled, share), self._split))
+                splits.append(_each(functools.partial(_scaled, share), self._alike))
         scores = (_each(self._outcomes.savings, self._solved, self._costs, own) for own in splits)
         rules = [self._ranking(own, MAX_WEIGHT_SLOTS) for own in scores]
         return rules[0] if len(rules) == 1 else min(rules, key=_pilot_cost)
@@ -171,6 +171,17 @@ class Baselines:
         shares = np.split(self._shares.shares, self._network._first_actions[1:-1])
         same: dict[bytes, Floats] = {}
         return [same.setdefault(own.round(9).tobytes(), own) for own in shares]
+
+    @cached_property
+    def _alike(self) -> list[Floats]:
+        """The same, but their mean for clients that nothing tells apart."""
+        if self._network.conflicts or self._network._debts:
+            return self._split
+        groups: dict[Table, list[Floats]] = {}
+        for table, shares in zip(self._solved, self._split, strict=True):
+            groups.setdefault(table, []).append(shares)
+        means = {table: np.mean(shares, axis=0) for table, shares in groups.items()}
+        return [means[table] for table in self._solved]
 
     @cached_property
     def _indices(self) -> list[Any] | str:

@@ -56,7 +56,7 @@ def test_client_policy_learns_in_stock_maskable_ppo_and_serves_another_size(tmp_
 
     model_for(SMALL).learn(10_000).save(tmp_path / "small.zip")
     large = model_for(LARGE)
-    large.policy.load_state_dict(load_zip(tmp_path / "small.zip", SMALL).policy.state_dict())
+    large.policy.load_state_dict(load_zip(tmp_path / "small.zip", SMALL).state_dict())
     assert_far_better_than_the_built_in_rule(large, LARGE)
 
 

@@ -276,3 +276,20 @@ def test_the_curve_is_paired_with_whittle_and_never_below_the_optimum(run):
     )
     assert optimum == pytest.approx(gap, abs=1e-3) and optimum < 0
     assert rows[-2:, 1:] == pytest.approx(np.array([[0.25] * 3, [optimum] * 3]))
+
+
+def test_a_run_that_fails_leaves_the_one_that_it_was_to_overwrite(tmp_path):
+    def failing(share):
+        raise OSError("the disk is full")
+
+    train("two-clients", steps=1000, out=tmp_path, progress=False)
+    before = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(OSError, match="disk is full"):
+        train("two-clients", steps=1000, seed=1, out=tmp_path, overwrite=True, progress=failing)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_small_networks_curve_holds_the_exact_costs(tmp_path):
+    agent = train("two-clients", steps=1000, out=tmp_path, frames=30, progress=False)
+    _, *last = map(float, (tmp_path / "curve.csv").read_text("utf-8").split()[-1].split(","))
+    assert last == pytest.approx([theory.expected_cost(agent, "two-clients", 30)] * 3)

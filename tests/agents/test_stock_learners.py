@@ -1,7 +1,12 @@
 """Stable-Baselines3's own learners on `gym.make`, and their zips."""
 
+import base64
+import contextlib
+import json
 import multiprocessing
+import pickle
 import zipfile
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -122,3 +127,26 @@ def test_the_masked_evaluate_policy_takes_a_baseline(baseline, network):
     )
     assert [end["wasted_slots"] for end in ends] == [0, 0]
     assert np.divide(returns, lengths) == pytest.approx([-end["mean_cost"] for end in ends])
+
+
+@pytest.mark.parametrize("key", ["policy_class", "policy_kwargs", "lr_schedule", "action_space"])
+def test_no_code_in_a_zip_is_run(key, tmp_path):
+    class Marker:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "ran",)
+
+    settings = {"activation_fn": torch.nn.ELU, "net_arch": [8]}
+    model = PPO(
+        "MlpPolicy", gym.make("AoI/TwoClients-v0"), lambda left: left, policy_kwargs=settings
+    )
+    model.save(tmp_path / "plain.zip")
+    with zipfile.ZipFile(tmp_path / "plain.zip") as plain:
+        data, weights = json.loads(plain.read("data")), plain.read("policy.pth")
+    data[key][":serialized:"] = base64.b64encode(pickle.dumps(Marker())).decode()
+    with zipfile.ZipFile(tmp_path / "model.zip", "w") as changed:
+        changed.writestr("data", json.dumps(data))
+        changed.writestr("policy.pth", weights)
+    refusal = pytest.raises(ValueError, match=r"needs code of its own.*file\.py:name")
+    with refusal if key.startswith("policy") else contextlib.nullcontext():
+        assert load_zip(tmp_path / "model.zip", "two-clients").activation_fn is torch.nn.ELU
+    assert not (tmp_path / "ran").exists()

@@ -1,5 +1,6 @@
 import pickle
 import random
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -134,3 +135,12 @@ def test_either_critic_serves_a_broadcast_network_of_any_size_and_a_joint_one_no
     for network, mixture in (("harq", []), ("two-clients", ["four-clients"])):
         with pytest.raises(ValueError, match='critic="joint" is for one broadcast network'):
             train(network, mixture=mixture, steps=64, critic="joint")
+
+
+def test_trainings_in_threads_keep_their_seeds():
+    def weights(seed):
+        agent = train("two-clients", steps=3000, seed=seed, progress=False)
+        return evaluate(agent, "two-clients", runs=4).per_run.tolist()
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(weights, [1, 2])) == [weights(1), weights(2)]

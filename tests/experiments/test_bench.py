@@ -1,24 +1,19 @@
-import json
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from scipy.stats import trim_mean
 
 from aoi_gym import evaluate
-from aoi_gym._experiments.bench import first
-from aoi_gym._experiments.bench import score as scoring
+from aoi_gym._experiments.bench import second
 from aoi_gym._experiments.bench.running import Benchmark, departures
-from aoi_gym._experiments.bench.suite import FIRST, SECOND, SEEDS
+from aoi_gym._experiments.bench.suite import SECOND, SEEDS
 from aoi_gym._experiments.store import open_store
 from aoi_gym._simulator import KernelSimulator
 from aoi_gym._step_count import counting_steps
 from aoi_gym.baselines import Greedy
 from aoi_gym.envs import BroadcastEnv
 
-REFERENCE = Path(__file__).parents[2] / "baselines" / "reference_scores.json"
-SMALL = ["symmetric", "two-clients", "weighted"]
 LEARNER = """
 import os
 import gymnasium as gym
@@ -38,39 +33,7 @@ def make(network, seed, steps):
 
 
 def bench_policy(spec, scenarios):
-    return Benchmark(FIRST, scenarios).policy(spec)
-
-
-def test_the_interquartile_mean_is_the_mean_trimmed_by_a_quarter():
-    values = np.random.default_rng(0).normal(size=(3, 20))
-    assert scoring.interquartile_mean(values) == pytest.approx(trim_mean(values, 0.25, axis=1))
-
-
-def test_five_equal_seeds_score_as_one_finished_policy():
-    values = np.random.default_rng(0).normal(size=13)
-    once = scoring.interquartile_mean(values)
-    assert scoring.interquartile_mean(np.repeat(values, 5)) == pytest.approx(once)
-
-
-def test_a_policys_interval_covers_its_true_score_under_common_random_numbers(monkeypatch):
-    monkeypatch.setattr(scoring, "RESAMPLES", 300)
-    random, trials, covered = np.random.default_rng(0), 300, 0
-    for trial in range(trials):
-        shared = random.normal(0, 3, 50)
-        cost, zero, one = (mean + shared + random.normal(0, 0.3, 50) for mean in (11, 14, 10))
-        scores = scoring.overall([scoring.resample(cost[None], zero, one, trial)], 1)
-        low, high = scoring.estimate(scores)[1]
-        covered += low < 0.75 < high
-        assert high - low < 0.1  # Unpaired, the shared error would make it about 0.5.
-    assert abs(covered / trials - 0.95) < 4 * np.sqrt(0.95 * 0.05 / trials)
-
-
-def test_training_seeds_that_disagree_widen_the_interval():
-    costs = np.repeat([[1.0], [1.2], [1.5], [1.8], [2.0]], 10, axis=1)
-    scores = scoring.resample(costs, np.full(10, 2.0), np.full(10, 1.0), 0)
-    score, (low, high) = scoring.estimate(scoring.overall([scores], 5))
-    assert score == pytest.approx(0.5)
-    assert low < 0.25 < 0.75 < high
+    return Benchmark(SECOND, scenarios).policy(spec)
 
 
 def test_no_training_validation_or_evaluation_meets_a_benchmarks_episode(monkeypatch):
@@ -89,56 +52,34 @@ def test_no_training_validation_or_evaluation_meets_a_benchmarks_episode(monkeyp
     assert "evaluate" not in steps  # The learning curve selects nothing.
     assert len(met) > 10
     met.update(evaluate("greedy", "symmetric", seed=0).seeds)
-    own = [seed for suite in (FIRST, SECOND) for name in suite.runs for seed in suite.seeds(name)]
+    own = [seed for name in SECOND.runs for seed in SECOND.seeds(name)]
     assert len(set(own) - met) == len(own)
-
-
-@pytest.mark.parametrize("scenario", FIRST.runs)
-def test_the_anchors_are_far_apart_and_as_published(scenario):
-    """The first suite's scores are frozen, so no change to a baseline may move these."""
-    stored = json.loads(REFERENCE.read_text(encoding="utf-8"))["results"]["whittle"]
-    anchors, entry = first.anchors(scenario), stored["scenarios"][scenario]
-    assert stored["suite"]["version"] == FIRST.version
-    assert anchors.randomized.mean() == pytest.approx(entry["randomized"], rel=1e-9)
-    assert anchors.best.mean() == pytest.approx(entry["best_baseline"]["mean"], rel=1e-9)
-    spread = anchors.randomized - anchors.best
-    assert spread.mean() > 10 * spread.std() / np.sqrt(len(spread))
-
-
-def test_randomized_scores_zero_and_the_best_baseline_one():
-    zero = bench_policy("randomized", SMALL)
-    assert (zero["score"], zero["interval"]) == (0, [0, 0])
-    best = zero["scenarios"]["weighted"]["best_baseline"]["name"]
-    one = bench_policy(best, ["weighted"])
-    assert (one["score"], one["interval"], one["subset"]) == (1, [1, 1], True)
 
 
 def test_a_scenarios_entry_follows_from_its_costs():
     entry = bench_policy("greedy", ["weighted"])["scenarios"]["weighted"]
     env, policy = BroadcastEnv("weighted"), Greedy("weighted")
-    observation, done = env.reset(seed=FIRST.seeds("weighted")[7])[0], False
+    observation, done = env.reset(seed=SECOND.seeds("weighted")[7])[0], False
     while not done:
         observation, _, _, done, info = env.step(policy.predict(observation)[0])
-    costs = FIRST.evaluate(policy, "weighted").per_run
+    costs = SECOND.evaluate(policy, "weighted").per_run
     assert costs[7] == pytest.approx(info["mean_cost"])
     assert entry["mean"] == pytest.approx(costs.mean())
-    zero, one = entry["randomized"], entry["best_baseline"]["mean"]
-    assert entry["score"] == pytest.approx((zero - costs.mean()) / (zero - one))
+    assert entry["excess"] == pytest.approx(entry["randomized"] / entry["best_known"]["mean"] - 1)
     assert entry["reference"]["kind"] == "optimum"
-    assert entry["gap"] == pytest.approx(costs.mean() / entry["reference"]["value"] - 1)
 
 
-def test_a_scenario_that_cannot_be_run_counts_as_zero_and_says_why(tmp_path):
+def test_a_scenario_that_cannot_be_run_counts_as_randomized_and_says_why(tmp_path):
     source = tmp_path / "mine.py"
     source.write_text(
-        "from aoi_gym.baselines import Greedy\npolicy = Greedy('symmetric')", encoding="utf-8"
+        "from aoi_gym.baselines import Whittle\npolicy = Whittle('deadline')", encoding="utf-8"
     )
-    found = bench_policy(f"{source}:policy", ["symmetric", "weighted"])
-    assert found["not_run"] == ["weighted"]
-    assert found["score"] == pytest.approx(found["scenarios"]["symmetric"]["score"] / 2)
-    assert first.table(found).rows[-1][0] == "score (subset, incomplete)"
-    assert "counts as 0: the policy was made for 2 clients" in first.table(found).to_latex()
-    with pytest.raises(ValueError, match=r"no scenario could be run.*made for 2 clients"):
+    found = bench_policy(f"{source}:policy", ["deadline", "weighted"])
+    assert (found["not_run"], found["counts_as_randomized"]) == (["weighted"], "not run")
+    label, *_, figure = second.table(found).rows[-1]
+    assert (label, figure[-3:]) == ("excess (subset, incomplete, 1 as Randomized)", "(n)")
+    assert "not run: the policy was made for 4 clients" in second.table(found).to_latex()
+    with pytest.raises(ValueError, match=r"no scenario could be run.*made for 4 clients"):
         bench_policy(f"{source}:policy", ["weighted"])
 
 
@@ -149,7 +90,7 @@ def test_a_learner_resumes_and_its_departures_are_recorded(tmp_path, monkeypatch
     def run(steps=30):
         Path("calls.txt").write_bytes(b"")
         with open_store(tmp_path / "out") as store:
-            found = Benchmark(FIRST, ["weighted"], store=store).learner("mine.py:make", {steps: 5})
+            found = Benchmark(SECOND, ["weighted"], store=store).learner("mine.py:make", {steps: 5})
         return found, Path("calls.txt").read_text(encoding="utf-8")
 
     Path("stop").touch()
@@ -163,7 +104,7 @@ def test_a_learner_resumes_and_its_departures_are_recorded(tmp_path, monkeypatch
     assert [entry["steps"] for entry in seeds] == [{"shaped": 30}] * 5
     assert seeds[0]["mean"] == seeds[3]["mean"] < seeds[4]["mean"]
     assert found["departures"] == [
-        "The budget offered was 30 steps, not 1,000,000.",
+        "The budget offered was 30 steps, not 10,000 / 100,000 / 1,000,000.",
         "Training used the reward shaped, not only scaled.",
     ]
     assert run(steps=31)[1] == "01234"
@@ -183,7 +124,8 @@ def test_a_learner_resumes_and_its_departures_are_recorded(tmp_path, monkeypatch
     ],
 )
 def test_only_training_that_was_seen_to_keep_the_rules_has_no_departure(steps, words):
-    found = departures(FIRST, {1_000_000: {"weighted": [{"steps": steps}]}}, [SEEDS])
+    stages = {10_000: {}, 100_000: {}, 1_000_000: {"weighted": [{"steps": steps}]}}
+    found = departures(SECOND, stages, [SEEDS])
     assert all(word in sentence for word, sentence in zip(words, found, strict=True))
 
 
@@ -211,6 +153,10 @@ def test_a_failure_is_told_with_its_seed_before_the_next_training(tmp_path):
     source, told = tmp_path / "mine.py", []
     source.write_text("def make(network, seed):\n    return 'greedy' * (1 // (1 - seed))", "utf-8")
     with open_store(tmp_path / "out") as store, pytest.raises(ValueError, match="no scenario"):
-        Benchmark(FIRST, SMALL[:2], store=store, tell=told.append).learner(f"{source}:make")
-    assert told[2].startswith("Warning: symmetric failed, and counts as 0: seed 1: ")
-    assert told[3] == "two-clients, seed 0: training"
+        Benchmark(SECOND, ["weighted", "grenoble"], store=store, tell=told.append).learner(
+            f"{source}:make"
+        )
+    assert told[2].startswith(
+        "Warning: weighted failed, and counts as Randomized at 10,000 steps: seed 1: "
+    )
+    assert told[3] == "grenoble, seed 0: training"

@@ -8,11 +8,12 @@ import pytest
 
 from aoi_gym._evaluation.evaluation import evaluate_on
 from aoi_gym._experiments.bench import excess, second
-from aoi_gym._experiments.bench.score import estimate
-from aoi_gym._experiments.bench.suite import FIRST, SECOND
+from aoi_gym._experiments.bench.excess import estimate
+from aoi_gym._experiments.bench.suite import SECOND
 from aoi_gym._experiments.store import digest
 from aoi_gym._networks import resolve
 from aoi_gym._scenarios import SCENARIOS
+from aoi_gym._scenarios.broadcast import BROADCAST
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = sorted(ROOT.glob("baselines/reference_suite2/*.json"))
@@ -65,7 +66,7 @@ def test_a_scenario_and_its_episodes_are_those_on_which_costs_were_frozen(name):
 
 
 def test_at_least_half_of_the_new_scenarios_are_large():
-    new = [resolve(name) for name in SECOND.runs if name not in FIRST.runs]
+    new = [resolve(name) for name in SECOND.runs if name not in BROADCAST]
     large = [len(one.flows) >= 4 if hasattr(one, "flows") else one.clients >= 8 for one in new]
     assert len(new) == 8 and sum(large) >= 4
 

@@ -287,3 +287,16 @@ def test_files_past_the_limits_are_refused(load, tmp_path, monkeypatch):
         load(json.dumps([{"p": 1}] * 4), "net.json")
     with pytest.raises(ValueError, match="more clients than the limit of 3"):
         load("p\n1\n1\n1\n1\n")
+
+
+def test_two_successes_for_two_clients_must_say_that_they_are_a_range(tmp_path):
+    path, networks = tmp_path / "two.toml", RandomNetworks(2, (0.3, 0.9))
+    path.write_text("clients = 2\nsuccess = [0.3, 0.9]", encoding="utf-8")
+    with pytest.raises(ValueError, match=r"own values or a range.*success = \{low"):
+        resolve(path)
+    path.write_text("clients = 2\nsuccess = {low = 0.3, high = 0.9}", encoding="utf-8")
+    stored = {"clients": 2, "success": [0.3, 0.9], "weights": [1.0, 1.0], "slots_per_frame": 1}
+    assert resolve(path) == resolve(stored) == resolve(networks._record()) == networks
+    path.with_suffix(".json").write_text(json.dumps(networks.to_dict()), encoding="utf-8")
+    assert resolve(path.with_suffix(".json")) == networks
+    assert resolve(networks, success=[0.5, 0.6]).success == (0.5, 0.6)

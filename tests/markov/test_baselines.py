@@ -247,3 +247,31 @@ def test_a_large_constant_in_the_costs_leaves_the_scores_standing(name):
         return evaluate(name, MarkovNetwork(models), frames=400, runs=8).mean - constant
 
     assert cost(1e11) == pytest.approx(cost(0), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "network",
+    [
+        Network([0.95] * 5, weights=[1, 2, 4, 8, 16], cost={"deadline": 6}),
+        MarkovNetwork([BernoulliLink(0.95, {"deadline": 6}, weight=2**i) for i in range(5)]),
+    ],
+    ids=["broadcast", "markov"],
+)
+def test_under_a_deadline_max_weight_beats_greedy(network):
+    found = compare(["max-weight"], network, frames=2000, reference="greedy")
+    assert found.difference("max-weight").verdict == "better"
+
+
+@pytest.mark.parametrize("start", [0, 99])
+def test_a_chain_whose_start_is_all_but_never_revisited_has_baselines(start):
+    def client(best):
+        own, moves = np.arange(100), np.zeros((100, 2, 100))
+        for action, target, chance in [(1, own - 1, own / 99), (0, own + 1, 1 - own / 99)]:
+            moves[own, action, target.clip(0, 99)] += chance
+            moves[own, action, own] += 1 - chance
+        rewards = 1 - (own - best) ** 2 / max(best, 99 - best) ** 2
+        return MatrixClient(moves, np.column_stack([rewards] * 2), start)
+
+    network = MarkovNetwork([client(best) for best in (20, 50, 80)], 1 + start // 99, idle=False)
+    blind, better = (evaluate(name, network, runs=4).mean for name in ("randomized", "max-weight"))
+    assert better < blind < -0.9

@@ -186,3 +186,33 @@ def test_discrete_states_number_what_a_tabular_learner_must_tell_apart():
 def test_a_policy_that_leans_on_the_cap_brings_a_warning():
     with pytest.warns(UserWarning, match="truncated states"):
         evaluate("greedy", MarkovNetwork(links(0.2, 0.2, max_age=10)), runs=4)
+
+
+def test_without_channels_all_compatible_clients_may_send():
+    models, ring = [BernoulliLink(0.8)] * 12, nx.cycle_graph(12)
+    given, replaced = MarkovNetwork(models, conflicts=ring), MarkovNetwork(models)
+    assert (
+        given
+        == MarkovNetwork.load(replaced, conflicts=ring)
+        == MarkovNetwork(models, 6, conflicts=ring)
+    )
+    assert evaluate("whittle", given, runs=10).mean == pytest.approx(2.08, abs=0.03)
+    assert (replaced.channels, MarkovNetwork(models, conflicts=nx.empty_graph(12)).channels) == (
+        1,
+        12,
+    )
+
+
+def test_a_number_that_is_another_clients_name_is_refused_but_a_stored_one_is_read():
+    models = [BernoulliLink(0.8)] * 3
+    with pytest.raises(ValueError, match=r'1 is ambiguous.*as in "1"'):
+        MarkovNetwork(models, 2, names=[1, 2, 3], conflicts=[(1, 2)])
+    network = MarkovNetwork(models, 2, names=[1, 2, 3], conflicts=[("2", "3")])
+    fields = network.to_dict()
+    assert (network.conflicts, fields["conflicts"]) == (((1, 2),), [["2", "3"]])
+    stored = fields | {"conflicts": [[1, 2]]}
+    assert MarkovNetwork.load(fields) == MarkovNetwork.load(stored) == network
+    with pytest.raises(ValueError, match="ambiguous"):
+        MarkovNetwork.load(
+            stored | {"models": [{"type": "bernoulli-link", "success": 1, "count": 3}]}
+        )

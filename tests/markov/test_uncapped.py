@@ -96,9 +96,10 @@ def test_a_policy_that_starves_a_client_costs_infinitely_much():
 def test_each_baseline_costs_what_it_does_under_a_huge_cap(name):
     def cost(cap):
         network = MarkovNetwork([Sensor(0.3, 0.2, cap), Sensor(0.9, 0.5, cap)] * 20)
-        return evaluate(name, network, frames=4000, runs=8).mean
+        return evaluate(name, network, frames=4000, runs=32).per_run
 
-    assert cost(np.inf) == pytest.approx(cost(1500), rel=0.01)
+    excess = cost(np.inf) - cost(1500)
+    assert abs(excess.mean()) <= 4 * excess.std() / np.sqrt(32)
 
 
 @pytest.mark.parametrize("reward", ["age", "scaled", "shaped"])

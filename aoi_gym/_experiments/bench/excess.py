@@ -36,9 +36,8 @@ def frozen() -> dict[str, dict[str, Any]]:
 
 
 def frozen_costs(scenario: str, policy: str) -> list[float]:
-    """A frozen policy's costs by group. `policy` is its name, or "best_known"."""
-    entry = frozen()[scenario]
-    return entry["policies"][entry.get(policy, policy)]["costs"]
+    """A policy's stored costs by group. `policy` is a baseline's name, or "best_known"."""
+    return frozen()[scenario]["policies"][policy]["costs"]
 
 
 def resampled(scenario: str, costs: ArrayLike) -> Floats:

@@ -84,7 +84,7 @@ def entries(results: dict[str, dict[str, Any]], scenarios: list[str]) -> list[En
     frozen = {name: excess.frozen()[name] for name in scenarios}
     uses = Counter(policy for entry in frozen.values() for policy in entry["policies"])
     # A baseline that most scenarios lack would show little but Randomized's figures.
-    common = [name for name in NAMES if name != "optimal" and 2 * uses[name] >= len(scenarios)]
+    common = [name for name in NAMES if 2 * uses[name] >= len(scenarios)]
     for name in (*sorted(common, key=lambda name: name != "randomized"), BEST_BASELINE):
         if name in results and results[name].get("policy") == name:
             continue
