@@ -33,7 +33,8 @@ def interval(values: ArrayLike) -> tuple[float, float]:
 
 def skewness(values: ArrayLike) -> float:
     """The third standardized moment of a sample; 0 if its values are all equal."""
-    centred = np.asarray(values) - np.mean(values)
+    centred = np.array(values, dtype=np.float64)
+    centred -= centred.mean()
     if not centred.any():
         return 0.0
     centred /= np.abs(centred).max()

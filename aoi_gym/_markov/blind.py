@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from aoi_gym._markov.tails import Tail
 from aoi_gym._mdp import single
+from aoi_gym._mdp.tails import Tail
 from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
 

@@ -7,17 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._markov.ladder import Ladder
 from aoi_gym._markov.network import MarkovNetwork
-from aoi_gym._markov.tails import Tail
 from aoi_gym._mdp import single
-from aoi_gym._mdp.caps import TOLERANCE, Trial, settle
+from aoi_gym._mdp.caps import LARGEST_COST, TOLERANCE, Trial, settle
 from aoi_gym._mdp.sweeps import smallest
+from aoi_gym._mdp.tails import Tail
 from aoi_gym._mdp.truncation import truncation_warning
 from aoi_gym._problem import Floats, Ints
+from aoi_gym.models._ladder import Ladder
 from aoi_gym.models._table import Table
 
-LARGEST_COST = 1e230  # That the solvers take. They count a chance below 1e-250 as 0.
 _MAX_STATES = 5_000_000  # Of all distinct clients.
 _STARVED_AGE = 2_000  # A client that is no rarer to reach this cap than the last is starved.
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from aoi_gym import _checks as checks
 from aoi_gym._markov.capping import Capping
-from aoi_gym._markov.ladder import Ladder
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._mdp.caps import TOLERANCE
 from aoi_gym._mdp.episode_bound import episode_bound
@@ -19,6 +18,7 @@ from aoi_gym._mdp.relaxation import Relaxation, relax
 from aoi_gym._mdp.system import Limit, System
 from aoi_gym._problem import Bound, Ints
 from aoi_gym.models._derivation import LISTED_AGES
+from aoi_gym.models._ladder import Ladder
 from aoi_gym.models._table import Table
 
 _A_SECOND = 4e9  # Of work, as the solvers count it.

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._markov.ladder import Ladder
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.tables import Tables
 from aoi_gym._problem import Floats, Ints, Observations
+from aoi_gym.models._ladder import Ladder
 
 MAX_STATES = 20_000_000  # Of all clients together, at about 250 bytes each.
 

@@ -8,6 +8,7 @@ import numpy as np
 from aoi_gym._problem import Ints
 
 TOLERANCE = 3e-5  # On what higher caps would still add, relative.
+LARGEST_COST = 1e230  # That the solvers take. They count a chance below 1e-250 as 0.
 
 
 class Trial(NamedTuple):

@@ -72,7 +72,7 @@ class Validation:
             if np.isnan(own).any():
                 rows.append([steps, *[mean - expected] * 3])
             else:
-                rows.append([steps, np.mean(own - costs), *interval(own - costs)])
+                rows.append([steps, float(np.mean(own - costs)), *interval(own - costs)])
         return np.array(rows), None if optimum is None else optimum - expected
 
     def plot(self, progress: Progress, path: os.PathLike[str]) -> None:

@@ -37,14 +37,18 @@ def load_zip(path: str | os.PathLike[str], network: NetworkLike) -> BasePolicy:
     try:
         with zipfile.ZipFile(path) as archive:
             data, weights = json.loads(archive.read("data")), archive.read("policy.pth")
-        parts = [data[name] for name in ("observation_space", "action_space", "policy_class")]
+        observed, acted, kind = (
+            data["observation_space"],
+            data["action_space"],
+            data["policy_class"],
+        )
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror or error}") from None
     except (zipfile.BadZipFile, KeyError, TypeError, ValueError):
         raise ValueError(f"{path} is not a model that Stable-Baselines3's save wrote") from None
     try:
         with isolated():
-            policy = _policy(*parts, data.get("policy_kwargs", {}), weights)
+            policy = _policy(observed, acted, kind, data.get("policy_kwargs", {}), weights)
     except pickle.UnpicklingError:
         raise ValueError(
             f"{path} needs code of its own, such as a custom policy or feature extractor, and "
@@ -106,7 +110,7 @@ def _resolved(value: Any) -> Any:
     return type(value)(map(_resolved, value)) if isinstance(value, list | tuple) else value
 
 
-def _subclasses(kind: type) -> Iterator[type]:
+def _subclasses(kind: Any) -> Iterator[type]:
     yield kind
     for child in kind.__subclasses__():
         yield from _subclasses(child)

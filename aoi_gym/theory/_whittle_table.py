@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._markov.capping import LARGEST_COST
-from aoi_gym._markov.ladder import Ladder
-from aoi_gym._markov.tails import Tail
-from aoi_gym._mdp.caps import Trial, settle
+from aoi_gym._mdp.caps import LARGEST_COST, Trial, settle
 from aoi_gym._mdp.sweeps import smallest
+from aoi_gym._mdp.tails import Tail
 from aoi_gym._mdp.whittle import whittle_indices
 from aoi_gym._problem import Floats, Ints
 from aoi_gym.models import Client
 from aoi_gym.models._derivation import LISTED_AGES
+from aoi_gym.models._ladder import Ladder
 
 
 def whittle_table(

@@ -63,7 +63,7 @@ def test_a_zip_is_opened_by_its_own_algorithm(algorithm, tmp_path):
     model = algorithm(policy, gym.make(ID), seed=0)
     model.save(tmp_path / "model.zip")
     loaded = load_zip(tmp_path / "model.zip", "four-clients")
-    assert type(loaded) is algorithm
+    assert type(loaded) is type(model.policy)
     costs = [evaluate(each, "four-clients", frames=5, runs=2).per_run for each in (model, loaded)]
     np.testing.assert_array_equal(*costs)
 

@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 
 from aoi_gym import MarkovNetwork, evaluate, theory
-from aoi_gym._markov import ladder
 from aoi_gym.baselines import Greedy, IndexPolicy
 from aoi_gym.envs import BroadcastEnv, BroadcastVectorEnv, DiscreteStates
-from aoi_gym.models import BernoulliLink, Client, HybridARQ, RemoteEstimation
+from aoi_gym.models import BernoulliLink, Client, HybridARQ, RemoteEstimation, _ladder
 
 BASELINES = ["greedy", "randomized", "max-weight", "whittle", "lagrangian"]
 
@@ -132,7 +131,7 @@ def test_rollouts_and_predict_give_the_bits_of_a_huge_cap():
 
 
 def test_a_run_that_outgrows_the_limit_on_states_names_the_starved_client(monkeypatch):
-    monkeypatch.setattr(ladder, "MAX_STATES", 1000)
+    monkeypatch.setattr(_ladder, "MAX_STATES", 1000)
     network = MarkovNetwork([BernoulliLink(0.77)] * 2, names=["fed", "forgotten"])
     with pytest.raises(ValueError, match="client 'forgotten' is starved"):
         evaluate(IndexPolicy(lambda age: -age, network), network, frames=2000, runs=1)
