@@ -1,6 +1,6 @@
 """Q-learning of Whittle indices, after Avrachenkov and Borkar (arXiv:2004.14427).
 
-    aoi-gym bench --suite 2 --agent examples/whittle_q_learning.py:make --reads-model
+    aoi-gym bench --agent examples/whittle_q_learning.py:make --reads-model
 
 The Whittle index of a client's state k is the charge for a transmission at which acting and
 waiting are equally good in k. So for every k, the client solves a problem of its own, in which
