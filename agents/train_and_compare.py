@@ -26,7 +26,7 @@ from aoi_gym import evaluate, theory
 from aoi_gym._cli.common import read_network_flags
 from aoi_gym._evaluation.statistics import interval
 from aoi_gym._files.storage import write_atomically
-from aoi_gym._networks import resolve
+from aoi_gym._networks import resolve, resolve_frames
 from aoi_gym._problem import AnyNetwork
 from aoi_gym._scenarios import SCENARIOS
 from aoi_gym.agents import load, train
@@ -137,8 +137,9 @@ def described(label: str, row: dict[str, Any]) -> str:
 
 def experiment(source: str | None, options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     """Trains every seed on one network, and gives the label and figures of its row."""
-    flags = options.slots_per_frame, None, options.trace, options.frames, options.flow
-    network, frames = read_network_flags(source, *flags)
+    flags = options.slots_per_frame, None, options.trace, options.flow
+    network, scenario = read_network_flags(source, *flags)
+    frames = resolve_frames(scenario, network, options.frames)
     label = f"{Path(source or options.trace).name.split(':')[-1].split('.')[0]}-{options.learner}"
     if options.slots_per_frame:
         label += f"-T{options.slots_per_frame}"

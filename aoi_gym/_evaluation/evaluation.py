@@ -259,7 +259,7 @@ def _summary(
     violation, fines = None, 0.0
     if tally.violations is not None:
         feasible, violation = reliability.feasibility(network, tally.violations)
-        missed = tally.violations.mean(axis=0) > 0
+        missed = (tally.violations.mean(axis=0) > 0) & (feasible is not False)
         fines = tally.violations @ (missed * network._problem.limit_prices())
     result = Evaluation(
         mean=float(tally.costs.mean()),

@@ -12,9 +12,7 @@ from aoi_gym._problem import AnyNetwork, Problem
 from aoi_gym.baselines._base import own_rule
 from aoi_gym.baselines._names import CLASSES, resolve_policy
 
-# Observations that a policy may be asked about, with an allowance for each call. A baseline answers
-# faster than a network or a Python function.
-_ROWS, _A_CALL, _BUILT_IN = 300_000, 100, 3
+_ROWS, _A_CALL = 300_000, 100  # Observations that a policy may be asked, and what a call counts.
 _MOVES, _SETTLED = 300_000_000, 3_000  # States times frames, of which most chains need no more.
 
 
@@ -26,7 +24,7 @@ def cheap_cost(policy: Any, network: AnyNetwork, frames: int) -> float | None:
         return None
     policy = resolve_policy(policy, network)
     rule = own_rule(policy)
-    left = min(_ROWS * (_BUILT_IN if rule else 1), _MOVES // min(frames, _SETTLED))
+    left = min(_ROWS, _MOVES // min(frames, _SETTLED))
 
     def rationed(observations: Any, masks: Any) -> Any:
         nonlocal left
@@ -34,7 +32,8 @@ def cheap_cost(policy: Any, network: AnyNetwork, frames: int) -> float | None:
             raise TooLargeError("it reaches too many states")
         return decide(observations, masks)
 
-    with contextlib.suppress(ValueError, TypeError, RuntimeError), warnings.catch_warnings():
+    # A policy need not work in states that its runs never met.
+    with contextlib.suppress(Exception), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         decide = stationary(policy if rule else copy.deepcopy(policy), network)  # It may learn.
         return network._problem.expected_cost(rationed, rule, frames)

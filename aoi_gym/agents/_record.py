@@ -1,5 +1,6 @@
 """run.json: what a run trained, and how. It never holds code."""
 
+import contextlib
 import dataclasses
 import json
 from pathlib import Path
@@ -62,7 +63,7 @@ def read_record(folder: Path, network: AnyNetwork | None) -> Recipe:
         if (version := checks.whole("format", record["format"], 2**63)) <= FORMAT:
             _check_types(record)
             if record["network"] is not None:
-                return _recipe(record, _network(record["network"], folder))
+                return _recipe(record, _own(_network(record["network"], folder), network))
             recipe = network and _recipe(record, network)
     except KeyError as error:
         raise ValueError(f"{path} lacks the field {error}; restore it or train again") from None
@@ -101,6 +102,15 @@ def _network(fields: dict[str, Any], folder: Path) -> AnyNetwork:
     if "trace" in fields:
         fields = fields | {"trace": np.load(folder / TRACE, allow_pickle=False)}
     return resolve(fields)
+
+
+def _own(stored: AnyNetwork, given: AnyNetwork | None) -> AnyNetwork:
+    """The run's network. A record may lack the cap of 100 that clients once had by default."""
+    with contextlib.suppress(ValueError):
+        if given is not None and given != stored and resolve(stored, max_age=100) == given:
+            uncapped = all("max_age" not in model for model in stored.to_dict()["models"])
+            return given if uncapped else stored
+    return stored
 
 
 def _recipe(record: dict[str, Any], network: AnyNetwork) -> Recipe:

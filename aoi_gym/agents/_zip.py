@@ -8,7 +8,7 @@ import os
 import pickle
 import zipfile
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -19,6 +19,7 @@ from stable_baselines3.common.sb2_compat import rmsprop_tf_like  # noqa: F401  A
 
 from aoi_gym._networks import NetworkLike, resolve
 from aoi_gym._policy import check_fit
+from aoi_gym._problem import AnyNetwork
 from aoi_gym.agents._monitor import isolated
 
 # Where the classes that a zip may name are defined.
@@ -34,21 +35,17 @@ _REMEDY = "load it in a file of your own, and give file.py:name"
 
 def load_zip(path: str | os.PathLike[str], network: NetworkLike) -> BasePolicy:
     """The policy of the model that `model.save` wrote to `path`, if it fits `network`."""
+    network = resolve(network)
     try:
         with zipfile.ZipFile(path) as archive:
             data, weights = json.loads(archive.read("data")), archive.read("policy.pth")
-        observed, acted, kind = (
-            data["observation_space"],
-            data["action_space"],
-            data["policy_class"],
-        )
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror or error}") from None
     except (zipfile.BadZipFile, KeyError, TypeError, ValueError):
         raise ValueError(f"{path} is not a model that Stable-Baselines3's save wrote") from None
     try:
         with isolated():
-            policy = _policy(observed, acted, kind, data.get("policy_kwargs", {}), weights)
+            policy = _policy(data, weights, network)
     except pickle.UnpicklingError:
         raise ValueError(
             f"{path} needs code of its own, such as a custom policy or feature extractor, and "
@@ -57,17 +54,21 @@ def load_zip(path: str | os.PathLike[str], network: NetworkLike) -> BasePolicy:
     except Exception as error:  # Settings and weights from a file can fail in any way.
         raise ValueError(f"cannot load {path}: {error}; {_REMEDY}") from error
     try:
-        check_fit(policy, resolve(network))
+        check_fit(policy, network)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     return policy
 
 
-def _policy(observed: Any, acted: Any, kind: Any, settings: Any, weights: bytes) -> BasePolicy:
+def _policy(data: dict[str, Any], weights: bytes, network: AnyNetwork) -> BasePolicy:
     """The spaces are read from the plain text that Stable-Baselines3 writes beside each pickle."""
-    if "Box" not in observed[":type:"] or "Discrete'" not in acted[":type:"] or "n" not in acted:
+    observed, acted = data["observation_space"], data["action_space"]
+    if not observed[":type:"].endswith(".Box'>") or not acted[":type:"].endswith(".Discrete'>"):
         raise ValueError("it was trained behind wrappers that change the spaces")
-    kind, settings = _unpickled(kind), _unpickled(settings)
+    kind, settings = _resolved(_unpickled(data["policy_class"])), _unpickled(data["policy_kwargs"])
+    # A ClientPolicy's own network may hold code, and the one that it is to play serves as well.
+    own = {"network": network} if settings.pop("network", None) else {}
+    settings = _resolved(settings) | own
     if not issubclass(kind, BasePolicy):
         raise pickle.UnpicklingError
     if not issubclass(kind, ARSPolicy):
@@ -81,29 +82,33 @@ def _policy(observed: Any, acted: Any, kind: Any, settings: Any, weights: bytes)
 def _unpickled(entry: Any) -> Any:
     if not isinstance(entry, dict) or ":serialized:" not in entry:
         return entry
-    with contextlib.suppress(TypeError):  # It tried to call a name.
-        return _resolved(_Names(io.BytesIO(base64.b64decode(entry[":serialized:"]))).load())
+    with contextlib.suppress(TypeError, AttributeError):  # It tried to use what it had asked for.
+        return _Unpickler(io.BytesIO(base64.b64decode(entry[":serialized:"]))).load()
     raise pickle.UnpicklingError
 
 
-class _Name(NamedTuple):
-    module: str
-    name: str
+class _Inert:
+    """Stands for a class or a function that a pickle names, and does nothing when it is called."""
+
+    def __init__(self, *arguments: Any) -> None:
+        pass
+
+    def __setstate__(self, state: Any) -> None:
+        pass
 
 
-class _Names(pickle.Unpickler):
-    """Gives a pickle only the names of what it asks for, so that it has nothing to call."""
-
-    def find_class(self, module: str, name: str) -> _Name:
-        return _Name(module, name)
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> type:
+        return type(name, (_Inert,), {"__module__": module})
 
 
 def _resolved(value: Any) -> Any:
-    """`value` with the libraries' layers, policies and optimizers in place of their names."""
-    if isinstance(value, _Name):
+    """`value` with the libraries' layers, policies and optimizers in place of their stand-ins."""
+    if isinstance(value, type) and value.__module__.startswith(_KNOWN):
         for kind in (*_subclasses(torch.nn.Module), *_subclasses(torch.optim.Optimizer)):
-            if (kind.__module__, kind.__qualname__) == value and value.module.startswith(_KNOWN):
+            if (kind.__module__, kind.__name__) == (value.__module__, value.__name__):
                 return kind
+    if isinstance(value, type | _Inert):
         raise pickle.UnpicklingError
     if isinstance(value, dict):
         return {key: _resolved(item) for key, item in value.items()}

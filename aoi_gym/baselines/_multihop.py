@@ -48,7 +48,7 @@ class AgeDebt(Baseline):
 
     Examples:
         >>> from aoi_gym import compare
-        >>> compare([AgeDebt("relay")], "relay").difference("age-debt").verdict
+        >>> compare([AgeDebt("relay")], "relay").difference("age-debt", "max-weight").verdict
         'better'
     """
 

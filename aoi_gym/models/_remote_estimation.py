@@ -35,7 +35,7 @@ class RemoteEstimation(Client):
 
     Examples:
         >>> RemoteEstimation(0.95, 1.3).tabulate().costs[:3, 0].round(2).tolist()
-        [2.17, 4.67, 8.89]
+        [2.15, 4.64, 8.84]
     """
 
     success: float

@@ -7,6 +7,8 @@ import pytest
 from random_options import AGES, gilbert_elliott, random_network
 
 from aoi_gym import Network, evaluate, theory
+from aoi_gym._evaluation.evaluation import evaluate_on
+from aoi_gym._seeds import episode_seeds
 from aoi_gym.baselines import IndexPolicy, Randomized
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # Extremes are welcome here.
@@ -31,7 +33,9 @@ def losses(network, frames=300, runs=32):
     """The pairs (baseline, rival) where the first is 5% worse, beyond the paired interval."""
 
     def costs(policy):
-        return evaluate(policy, network, frames=frames, runs=runs).per_run
+        return evaluate_on(
+            policy, network, frames, episode_seeds("evaluate", 0, runs), exact=False
+        ).per_run
 
     ages = np.arange(frames)[:, None] + network.initial_ages
     rivals = {"greedy": costs("greedy"), "idling": np.mean(network.cost(ages) * network.weights)}
@@ -103,7 +107,7 @@ def test_max_weight_is_optimal_on_two_perfect_channels_with_steep_tables():
 @pytest.mark.parametrize("name", ["randomized", "max-weight", "whittle"])
 def test_a_queue_that_is_not_worth_its_price_is_left_alone(name):
     fields = {"arrivals": 0.1, "buffer": "fifo", "cost": {"deadline": 2}, "transmission_cost": 4}
-    assert evaluate(name, Network([0.5, 0.5], **fields)).mean == pytest.approx(0.99)
+    assert evaluate(name, Network([0.5, 0.5], **fields), frames=200).mean == pytest.approx(0.99)
 
 
 def test_randomized_fills_its_channels_with_clients_that_it_sees_are_on():

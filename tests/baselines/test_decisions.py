@@ -137,7 +137,7 @@ def test_an_index_functions_faults_are_reported():
 def test_a_lookup_past_a_tables_end_is_an_error():
     table, network = np.arange(20.0), Network([0.5, 0.5], initial_ages=10**8)
     with pytest.raises(IndexError):
-        evaluate(IndexPolicy(lambda age: table[int(age)], network), network)
+        evaluate(IndexPolicy(lambda age: table[int(age)], network), network, frames=9)
 
 
 def test_an_index_policy_and_its_copies_keep_the_values_it_was_made_with():

@@ -110,7 +110,7 @@ def test_a_bad_field_is_named(fields, message):
         ("missing.csv", "missing.csv"),
         ("random4", "RandomNetworks"),
         ([0.5, 0.5], "network must be"),
-        ({"clients": 2, "success": (0.9, 0.1)}, "from low to high"),
+        ({"clients": 3, "success": (0.9, 0.1)}, "from low to high"),
         ({"clients": 2, "trace": [[1, 1]]}, "cannot take a trace"),
     ],
 )
@@ -160,9 +160,3 @@ def test_a_traces_columns_follow_the_clients_names(tmp_path):
     assert Network.load(Network(0.5, names=["x", "y"]), trace=trace).names == ("b", "a")
     with pytest.raises(ValueError, match="use the same names"):
         Network.load(Network(0.5, [10, 1], names=["x", "y"]), trace=trace)
-
-
-def test_a_file_that_counts_its_two_clients_is_warned_that_it_gives_a_range(tmp_path):
-    (tmp_path / "two.toml").write_text("clients = 2\nsuccess = [0.3, 0.9]", encoding="utf-8")
-    with pytest.warns(UserWarning, match="a range to draw from"):
-        resolve(tmp_path / "two.toml")

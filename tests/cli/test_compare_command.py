@@ -35,9 +35,9 @@ def test_the_recorded_command_reproduces_the_saved_result(run):
     assert Path("out/a.json").read_text("utf-8") == first
 
 
-def test_a_scenario_keeps_its_frames_when_a_field_is_set(run):
+def test_a_scenario_plays_the_long_run_when_a_field_is_set(run):
     record = run("compare symmetric --set weights=1,4 --runs 2 --json").json
-    assert (record["frames"], record["network"]["weights"]) == (150, [1, 4])
+    assert (record["frames"], record["network"]["weights"]) == (380, [1, 4])
 
 
 def test_a_trace_needs_no_network_and_is_recorded_by_its_digest(run):
@@ -125,12 +125,12 @@ def test_flows_make_a_table_of_links_a_multi_hop_network(run):
 
 def test_a_dot_sets_one_key_and_keeps_the_others():
     settings = ["at_least.transmissions=0.05", "models.9.weight=3", "at_most.transmissions=0.5"]
-    network, frames = read_network_flags(
+    network, scenario = read_network_flags(
         "throughput", settings=[*settings, "at_most.deliveries=0.4"]
     )
     assert network.at_least == MarkovNetwork.load("throughput").at_least | {"transmissions": 0.05}
     assert network.at_most == {"transmissions": 0.5, "deliveries": 0.4}
-    assert ([model.weight for model in network.models[8:]], frames) == ([0.2, 3], 50_000)
+    assert ([model.weight for model in network.models[8:]], scenario) == ([0.2, 3], "throughput")
 
 
 def test_what_a_policy_prints_stays_out_of_the_json(run):

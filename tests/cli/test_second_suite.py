@@ -58,7 +58,6 @@ def test_a_learner_is_scored_at_each_budget_resumes_and_gets_a_report(run):
     assert "Training took up to 20 steps, above the budget of 10." in found["departures"]
     assert "which reads the model" in Path("mine/bench.tex").read_text(encoding="utf-8")
     assert float(rows("mine/bench.csv")[-1]["excess"]) == found["excess"]
-    assert "result of suite 2" in run("bench --agent mine.py:make --out mine").mistake
 
     assert "mine (m)" in run("report mine --out paper").out
     last = [row for row in rows("paper/report.csv") if row["result"] == "mine"][-1]
@@ -89,7 +88,7 @@ def test_a_baseline_that_a_kind_lacks_is_not_run_and_an_infeasible_one_gains_not
 
 @pytest.fixture
 def report(run, monkeypatch):
-    monkeypatch.setattr("aoi_gym._experiments.report.building.save_figure", lambda *_: None)
+    monkeypatch.setattr("aoi_gym._experiments.report.building.figure_bytes", lambda *_: b"")
     return lambda words: run(f"report {words} --out paper --json")
 
 

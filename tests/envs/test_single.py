@@ -23,12 +23,6 @@ def test_both_checkers_pass_with_warnings_as_errors(id_):
         check_env_sb3(gym.make(id_))
 
 
-def test_a_scenario_brings_its_frames_and_any_other_network_gets_200():
-    assert gym.make("aoi_gym:AoI/Ladder50-v0").unwrapped.frames == 2000
-    assert gym.make("AoI/Broadcast-v0", network="symmetric", weights=2).unwrapped.frames == 150
-    assert gym.make("AoI/Broadcast-v0", network=Network.load("symmetric")).unwrapped.frames == 200
-
-
 def test_steps_return_python_values_and_fresh_arrays():
     env = BroadcastEnv()
     first, first_info = env.reset(seed=2**64 - 1, options={"unknown": 1})

@@ -210,6 +210,8 @@ def test_other_mistakes_name_their_cause(result, tmp_path):
         result["gredy"]
 
 
-def test_runs_that_met_no_rare_event_fall_below_the_optimum_by_chance():
-    gap = compare(["greedy"], Network([0.9, 1], cost={"deadline": 6})).gap("greedy")
-    assert gap.mean == -1 and gap.by_chance
+def test_where_runs_met_no_rare_event_the_gap_is_the_exact_costs():
+    network = Network([0.9, 1], cost={"deadline": 6})
+    gap = compare(["greedy"], network, frames=200).gap("greedy")
+    exact = theory.expected_cost("greedy", network, 200) / theory.optimum(network, 200)
+    assert gap.mean == pytest.approx(exact - 1, rel=1e-2)

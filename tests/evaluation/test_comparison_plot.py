@@ -43,5 +43,5 @@ def test_a_row_behind_a_wrapper_that_changes_actions_is_marked():
 
 def test_an_unreliable_interval_is_marked():
     figure = compare(["whittle"], Network([0.9, 0.8], cost={"deadline": 10})).plot()
-    assert names(figure) == ["whittle\n(unreliable interval)"]
-    assert words(figure.axes[0])[0].endswith("(?)")
+    assert names(figure) == ["whittle\n(rare ages)"]
+    assert words(figure.axes[0])[0].endswith("]")

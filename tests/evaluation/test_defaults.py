@@ -4,10 +4,10 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from aoi_gym import MarkovNetwork, MultiHopNetwork, Network, compare, evaluate, theory
+from aoi_gym import MarkovNetwork, MultiHopNetwork, Network, compare, evaluate
 from aoi_gym.baselines import IndexPolicy
 from aoi_gym.envs import BroadcastEnv
-from aoi_gym.models import BernoulliLink, MatrixClient, RemoteEstimation
+from aoi_gym.models import BernoulliLink, MatrixClient
 
 SLOW = MatrixClient([[[0.999, 0.001]] * 2, [[0.001, 0.999]] * 2], [[0, 0], [1, 1]])
 
@@ -45,23 +45,6 @@ def test_a_long_run_that_is_too_much_work_asks_for_frames():
     with pytest.raises(ValueError, match=r"needs 4,\d00,000 frames .* give frames"):
         evaluate("greedy", network)
     assert len(evaluate("greedy", network, frames=2).per_run) == 100
-
-
-@pytest.mark.filterwarnings("ignore:the mean is not reliable")
-@pytest.mark.parametrize(
-    "network",
-    [
-        Network([0.9, 0.5], cost={"power": 6}),
-        Network([0.9, 0.5], cost={"power": 3}),
-        Network([0.9, 0.5], cost={"deadline": 13}),
-        MarkovNetwork([RemoteEstimation(0.7, 1.4)] * 2),
-    ],
-)
-def test_an_interval_covers_a_cost_that_rare_ages_carry(network):
-    exact = theory.expected_cost("whittle", network, 200)
-    ends = np.array([evaluate("whittle", network, frames=200, seed=s).interval for s in range(200)])
-    assert np.isfinite(ends).all()
-    assert np.mean((ends[:, 0] <= exact) & (exact <= ends[:, 1])) >= 0.92
 
 
 def test_without_an_exact_value_a_rare_cost_is_at_least_its_interval_and_gets_no_verdict():

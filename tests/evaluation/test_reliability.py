@@ -1,4 +1,4 @@
-"""An interval that claims 95% either covers that often, or comes with a warning."""
+"""An interval that claims 95% covers that often, and says where it had to be widened."""
 
 import math
 import warnings
@@ -9,7 +9,7 @@ import pytest
 from aoi_gym import MarkovNetwork, Network, compare, evaluate, theory
 from aoi_gym._evaluation.reliability import interval_doubt
 from aoi_gym._scenarios import BROADCAST
-from aoi_gym.models import BernoulliLink
+from aoi_gym.models import BernoulliLink, RemoteEstimation
 
 SEEDS = 150
 CLIFF = {"table": [1, 2, 3, 4, 5, 6, 7, 8, 9, 1e6]}
@@ -18,6 +18,9 @@ STEEP_LINKS = [BernoulliLink(success, {"power": 8}, max_age=30) for success in (
 HARD = {
     "power 8": ("whittle", Network.load("two-clients", cost={"power": 8})),
     "power 4": ("whittle", Network.load("two-clients", cost={"power": 4})),
+    "power 6": ("whittle", Network([0.9, 0.5], cost={"power": 6})),
+    "power 3": ("greedy", Network([0.9, 0.1], cost={"power": 3})),
+    "unstable plants": ("whittle", MarkovNetwork([RemoteEstimation(0.7, 1.4)] * 2)),
     "a far deadline": ("whittle", Network([0.9, 0.8], cost={"deadline": 10})),
     "a deadline met now and then": ("whittle", Network([0.9, 0.8], cost={"deadline": 8})),
     "a cliff behind an ordinary cost": ("greedy", Network([0.9, 0.8], cost=CLIFF)),
@@ -38,10 +41,10 @@ def trials(policy, network):
 
 
 @pytest.mark.parametrize("case", HARD)
-def test_a_trusted_interval_misses_no_more_often_than_it_claims(case):
+def test_an_interval_misses_no_more_often_than_it_claims(case):
     covered, trusted = trials(*HARD[case])
     allowed = 0.05 + 2 * math.sqrt(0.05 * 0.95 / SEEDS)
-    assert (~covered).mean() > allowed >= (trusted & ~covered).mean()
+    assert (~covered).mean() <= allowed and not trusted.all()
 
 
 @pytest.mark.parametrize("name", ["two-clients", "deadline"])
@@ -66,15 +69,14 @@ def test_a_cost_that_owes_nothing_to_chance_needs_no_warning():
 
 def test_a_few_runs_that_carry_the_cost_are_noticed_without_a_model():
     costs = np.append(np.linspace(1, 2, 99), 500)
-    assert "skewness" in interval_doubt(Network([0.5]), costs, 200, None, True)
+    assert "skewness" in interval_doubt(Network([0.5]), costs, 200, None, True).cause
 
 
-def test_the_warning_names_the_remedy_in_evaluate_and_in_the_table():
+def test_the_warning_gives_the_exact_value_in_evaluate_and_in_the_table():
     network = Network([0.9, 0.8], cost={"deadline": 10})
-    with pytest.warns(UserWarning, match="not reliable.*more runs.*expected_cost"):
+    with pytest.warns(UserWarning, match="not reliable.*cover the exact value"):
         evaluate("whittle", network)
     with pytest.warns(UserWarning, match="not reliable"):
         result = compare(["greedy"], network)
     for shown in (str(result), result.to_markdown(), result.to_latex(), result.to_json()):
         assert "not reliable" in " ".join(shown.split())
-    assert "0 ± 0 (?)" in str(result)

@@ -27,7 +27,7 @@ FINGERPRINTS = {
     "harvesting8": ("4a0393e1a84d", 22.201389),
     "aoii": ("c5f1edf8f88d", 5.383333),
     "estimation": ("b697c87257bd", 37.935359),
-    "conflicts": ("329e3f404faa", 9.015741),
+    "conflicts": ("e09734badbce", 9.015741),
     "throughput": ("1c119c1d4023", 9.284556),
     "relay": ("5a9da8be053e", 16.766667),
     "mesh": ("17080475635b", 18.67963),
@@ -72,7 +72,8 @@ def test_at_least_half_of_the_new_scenarios_are_large():
 
 
 def test_the_frozen_costs_have_not_changed():
-    assert digest(excess.frozen()) == "9e6218405d8d8fc7aa8e3f904a5182b9"
+    costs = [[excess.frozen_costs(n, p) for p in ("best_known", "randomized")] for n in SECOND.runs]
+    assert digest(costs) == "c6e2c78d39d75f0e0cdb814283e0376c"
 
 
 @pytest.mark.parametrize("name", SECOND.runs)
@@ -82,7 +83,7 @@ def test_the_best_known_policy_is_between_the_floor_and_every_feasible_baseline(
         return difference.mean() >= -4 * difference.std(ddof=1) / np.sqrt(excess.GROUPS)
 
     entry, best = excess.frozen()[name], excess.frozen_costs(name, "best_known")
-    assert entry["policies"][entry["best_known"]]["feasible"]
+    assert entry["policies"]["best_known"]["feasible"]
     assert entry["floor"] is None or is_above(best, entry["floor"]["value"])
     assert all(
         is_above(run["costs"], best) for run in entry["policies"].values() if run["feasible"]

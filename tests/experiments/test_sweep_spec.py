@@ -65,7 +65,10 @@ def test_a_cell_is_what_evaluate_gives(read):
     plan = read("seeds = [5, 9]\n" + SIMPLE)
     cell = plan.cell(7)
     assert (plan.size, cell.position, cell.seed, cell.method.label) == (8, (1,), 9, "whittle")
-    found, expected = result(plan, 7), evaluate("whittle", "two-clients", runs=3, seed=9)
+    found, expected = (
+        result(plan, 7),
+        evaluate("whittle", Network.load("two-clients"), runs=3, seed=9),
+    )
     assert (found["mean"], found["low"], found["high"]) == (expected.mean, *expected.interval)
 
 
@@ -192,7 +195,7 @@ def test_the_grid_takes_costs_networks_and_one_success_for_all_clients(read):
     deadlines = read(start + "cost.deadline = [2, 3]")
     assert [n.cost.deadline for n in networks(deadlines)] == [(2,), (3,)]
     ladders = read('policies = "greedy"\nnetwork = ["ladder10", "ladder50"]')
-    assert [ladders.point((i,)).frames for i in range(2)] == [200, 2000]
+    assert [ladders.point((i,)).frames for i in range(2)] == [2800, 33_000]
 
 
 @pytest.mark.parametrize(

@@ -103,8 +103,8 @@ def test_a_bad_argument_gets_one_message(arguments, message):
 
 
 def test_conflicts_with_one_channel_bring_a_warning():
-    with pytest.warns(UserWarning, match="give channels too"):
-        MarkovNetwork(links(0.5, 0.5), conflicts=[(0, 1)])
+    with pytest.warns(UserWarning, match="leave channels out"):
+        MarkovNetwork(links(0.5, 0.5), 1, conflicts=[(0, 1)])
 
 
 def test_a_network_is_frozen_and_equals_its_copies():

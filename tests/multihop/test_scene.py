@@ -52,7 +52,7 @@ def test_a_picture_keeps_its_size_shows_a_step_and_has_no_node_on_another(networ
     assert first.shape == second.shape
     assert first.shape[0] % 16 == 0
     assert (first[32:] != second[32:]).any()
-    placement = env._viewer._scene._picture.placement
+    placement = env._viewers[0]._scene._picture.placement
     for a, b in itertools.combinations(placement.at.values(), 2):
         assert (np.abs(a - b) > 2 * placement.half).any()
 

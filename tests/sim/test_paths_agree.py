@@ -36,7 +36,7 @@ def replay(kind, network, frames, seed):
 @settings(max_examples=300)
 @given(any_fields, st.sampled_from(BASELINES), st.integers(0, 99))
 def test_rollouts_replay_in_the_single_environment_and_the_transcription(fields, kind, seed):
-    frames, result = 15, evaluate(kind(fields), fields, frames=15, runs=2, seed=seed)
+    frames, result = 15, evaluate_on(kind(fields), fields, 15, [seed, seed // 2], exact=False)
     models = [Transcription(fields, run_seed) for run_seed in result.seeds]
     for run, model in enumerate(models):
         cost, actions = replay(kind, fields, frames, model.seed)
@@ -56,8 +56,8 @@ def test_rollouts_replay_in_the_single_environment_and_the_transcription(fields,
 @settings(max_examples=100)
 @given(any_fields, st.sampled_from([Greedy, MaxWeight, Whittle]))
 def test_rollouts_match_predict_on_batches(fields, kind):
-    compiled = evaluate(kind(fields), fields, frames=20, runs=70)
-    batched = evaluate(ThroughPython(kind(fields)), fields, frames=20, runs=70)
+    compiled = evaluate_on(kind(fields), fields, 20, range(70), exact=False)
+    batched = evaluate_on(ThroughPython(kind(fields)), fields, 20, range(70), exact=False)
     assert compiled.to_dict() == batched.to_dict()
 
 

@@ -111,7 +111,7 @@ def test_certain_arrivals_give_the_papers_costs(buffer):
     network = Network.load("four-clients", arrivals=1, buffer=buffer)
     for name in ("greedy", "randomized", "whittle"):
         np.testing.assert_array_equal(
-            evaluate(name, network).per_run, evaluate(name, "four-clients").per_run
+            evaluate(name, network, frames=200).per_run, evaluate(name, "four-clients").per_run
         )
 
 

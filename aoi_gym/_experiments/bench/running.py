@@ -5,7 +5,7 @@ import secrets
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from aoi_gym._experiments.bench.suite import OVERSHOOT, SECOND, SEEDS, Suite, tr
 from aoi_gym._experiments.bench.trials import UNSEEN, Trial, Trials
 from aoi_gym._experiments.execution.driver import compute
 from aoi_gym._experiments.execution.pools import Where
-from aoi_gym._experiments.execution.work import Result, attempt
+from aoi_gym._experiments.execution.work import Result
 from aoi_gym._experiments.makers import REWARD
 from aoi_gym._experiments.policies import BUILT_IN
 from aoi_gym._experiments.portable import Portable, pack
@@ -28,11 +28,11 @@ _MISSING_ON_DASK = "; only a file in your code's folder, whose name it holds as 
 
 @dataclass(frozen=True)
 class Benchmark:
-    """Which scenarios of a suite to run, and where: without `where`, in this process."""
+    """Which scenarios of a suite to run, and where."""
 
     suite: Suite = SECOND
     scenarios: Iterable[str] | None = None
-    where: Where | None = None
+    where: Where = field(default_factory=Where)
     store: Store | None = None
     tell: Callable[[str], None] = lambda _: None
     progress: Callable[[float], None] = lambda _: None
@@ -77,12 +77,11 @@ class Benchmark:
 
     @property
     def _on_dask(self) -> bool:
-        return bool(self.where and self.where.dask)
+        return bool(self.where.dask)
 
     def _run(self, trials: list[Trial], store: Store | None) -> dict[Any, dict[str, Outcome]]:
         """Each scenario's outcome, by the budget: None for a finished policy."""
-        threads = 1 if self.where else None
-        work = Trials(self.suite, trials, threads, _MISSING_ON_DASK * self._on_dask)
+        work = Trials(self.suite, trials, _MISSING_ON_DASK * self._on_dask)
         stages: dict[Any, dict[str, Any]] = {trial.steps: {} for trial in trials}
         failed: set[str] = set()
 
@@ -99,10 +98,7 @@ class Benchmark:
                 folder = stack.enter_context(tempfile.TemporaryDirectory())
                 store = stack.enter_context(open_store(Path(folder)))
             reused = sum(store.has(work.key(index)) for index in range(work.size))
-            if self.where:
-                compute(work, store, self.where, self.tell, self.progress, stored)
-            else:
-                self._compute_here(work, store, stored, failed)
+            compute(work, store, self.where, self.tell, self.progress, stored)
             if reused:
                 noun = "trainings" if trials[0].steps else "evaluations"
                 self.tell(f"Reused {reused} of {work.size} {noun} from {store.path}")
@@ -116,18 +112,6 @@ class Benchmark:
             scenario, _, steps, _ = trials[0]
             raise ValueError(f"no scenario could be run; on {scenario}: {stages[steps][scenario]}")
         return stages
-
-    def _compute_here(
-        self, work: Trials, store: Store, stored: Callable[[int, Result], None], failed: set[str]
-    ) -> None:
-        for index, (scenario, _, steps, seed) in enumerate(work.trials):
-            self.progress(index / work.size)
-            if scenario not in failed and not store.has(work.key(index)):
-                if steps:
-                    self.tell(f"{scenario}, seed {seed}: training")
-                result = attempt(work, index)
-                store.put([(work.key(index), result)])
-                stored(index, result)
 
     def _summary(
         self, subject: dict[str, Any], stages: dict[Any, Any], departed: list[str]

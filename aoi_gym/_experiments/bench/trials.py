@@ -33,7 +33,6 @@ class Trials:
 
     suite: Suite
     trials: list[Trial]
-    threads: int | None = 1
     missing_file_hint: str = ""
 
     @property
@@ -57,7 +56,7 @@ class Trials:
                 seed_globals(0)  # Loading may have imported torch.
             else:
                 policy, result["steps"] = _trained(spec, trial)
-            found = self.suite.evaluate(policy, trial.scenario, self.threads)
+            found = self.suite.evaluate(policy, trial.scenario, threads=1)
         costs, warnings = found.per_run.tolist(), list(found.warnings)
         return result | {"costs": costs, "feasible": is_feasible(found), "warnings": warnings}
 

@@ -73,7 +73,8 @@ class Curves:
                 axes.errorbar(x[flagged], points[flagged, 0], label=label, **style)
         if plots.spans_decades(points[:, 0]):
             plots.logarithmic(axes, "y", points[:, 0])
-        over = f"{len(plan.seeds):,} seeds" if len(plan.seeds) > 1 else f"{plan.runs:,} runs"
+        runs = f"{plan.runs:,} runs" if plan.runs else "each point's runs"
+        over = f"{len(plan.seeds):,} seeds" if len(plan.seeds) > 1 else runs
         axes.set_ylabel("cost J")
         axes.set_title(f"Mean and 95% interval over {over}", loc="left", fontsize="small")
         if entries := len(axes.get_legend_handles_labels()[1]):
