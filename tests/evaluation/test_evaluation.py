@@ -92,7 +92,7 @@ def test_the_summary_follows_from_the_runs():
     assert high == pytest.approx(student.confidence_interval().high, rel=0.02)
     assert result.mean == pytest.approx(np.mean(result.mean_age * NETWORK.weights))
     assert result.ewsaoi == pytest.approx(2 * 2 / 2 + 2 * result.mean)
-    assert result.frames == 200 and all(type(seed) is int for seed in result.seeds)
+    assert result.frames == 700 and all(type(seed) is int for seed in result.seeds)
     assert evaluate("whittle", NETWORK, runs=1).interval == (-np.inf, np.inf)
     assert evaluate("whittle", "quadratic").ewsaoi is None
 
