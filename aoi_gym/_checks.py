@@ -22,7 +22,11 @@ T = TypeVar("T")
 
 
 class UnexpectedKeywordError(ValueError, TypeError):
-    """An unknown field. TorchRL offers arguments of its own, and retries only on a TypeError."""
+    """A field that the network does not have."""
+
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
 
 
 class TooLargeError(ValueError):

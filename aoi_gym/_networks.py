@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 from aoi_gym import _checks as checks
-from aoi_gym._files.dataframes import as_records
-from aoi_gym._files.documents import JSON_SUFFIXES, parse_document
-from aoi_gym._files.text import MEGABYTE, read_text
+from aoi_gym._files import titles
+from aoi_gym._files.documents import JSON_SUFFIXES, read_document, renamed
+from aoi_gym._files.reading import MAX_BYTES, data_table, network_table
+from aoi_gym._files.table import Table
 from aoi_gym._problem import AnyNetwork
 from aoi_gym._scenarios import SCENARIOS, scenario_name
 
 NetworkLike: TypeAlias = AnyNetwork | str | os.PathLike[str] | Mapping[str, Any]
 N = TypeVar("N", bound=AnyNetwork)
 
-MAX_BYTES = 100 * MEGABYTE
 # The module that is each `Kind`, by the fields that only that kind has.
 _KINDS = {
     "models": "aoi_gym._markov.description",
@@ -48,11 +48,8 @@ class Kind(Protocol):
     def field_value(self, name: str, value: Any, folder: Path) -> Any:
         """The argument for one field of a file that is in `folder`."""
 
-    def from_document(self, document: Mapping[str, Any], path: Path) -> dict[str, Any]:
-        """The fields in a TOML or JSON file."""
-
-    def from_table(self, path: Path, text: str) -> dict[str, Any]:
-        """The fields in any other file."""
+    def from_table(self, table: Table) -> dict[str, Any]:
+        """The fields in a table."""
 
 
 def kind_of(fields: Iterable[Any]) -> Kind:
@@ -90,28 +87,48 @@ def resolve(network: NetworkLike, /, **overrides: Any) -> AnyNetwork:
 
 
 def _read(path: Path, overrides: Mapping[str, Any]) -> tuple[Kind, dict[str, Any]]:
+    """The kind of network in a file, and its fields. Overrides may say what a table lists."""
     suffix = path.suffix.lower()
     if suffix in (".yaml", ".yml"):
         raise ValueError(f"{path}: YAML is not read; write the network as TOML, JSON or CSV")
-    text = read_text(path, MAX_BYTES)
     if suffix not in (".toml", *JSON_SUFFIXES):
-        kind = kind_of(overrides)
-        return kind, kind.from_table(path, text)
-    document = parse_document(path, text)
-    if isinstance(document, list) and document and isinstance(document[0], dict):
-        document = {"links" if "flows" in overrides else "clients": document}
-    elif "flows" in overrides and isinstance(document, dict) and kind_of(document) is kind_of(()):
-        with checks.prefixed(path):
-            links = as_records(document)
-        document = {"links": links} if links else document
-    if not isinstance(document, dict):
-        raise ValueError(
-            f'{path} must hold one object of fields, such as {{"success": [1, 0.5]}}, or a list '
-            "with one such object for each client"
-        )
-    kind = kind_of(document)
+        return kind_of(overrides), kind_of(overrides).from_table(network_table(path))
+    data, document = _parts(read_document(path, MAX_BYTES))
+    kind = kind_of([*document, *(overrides if data is not None else ())])
+    listed = {} if data is None else kind.from_table(data_table(str(path), data))
     with checks.prefixed(path):
-        return kind, kind.from_document(document, path)
+        return kind, renamed(
+            [*listed.items(), *fields_in(document, kind, path.parent).items()], str
+        )
+
+
+def _parts(document: Any) -> tuple[Any, Mapping[str, Any]]:
+    """A document's table if it has one, as `[[clients]]` or as pandas writes it, and the rest."""
+    if not isinstance(document, dict) or (
+        "data" in document and {"schema", "columns"} & {*document}
+    ):
+        return document, {}
+    names = {key: titles.field_name(key) for key in document}
+    if set(names.values()) & set(_KINDS):
+        return None, document
+    for key, value in document.items():
+        nested = isinstance(value, dict) or (isinstance(value, list) and dict in map(type, value))
+        if (
+            nested
+            and titles.role(key.removesuffix("s")) == "names"
+            and "success" not in names.values()
+        ):
+            return value, {other: document[other] for other in document if other != key}
+    tables = {k: v for k, v in document.items() if isinstance(v, dict) and names[k] != "cost"}
+    if not tables or "clients" in names.values() or "trace" in names.values():
+        return None, document
+    return tables, {key: value for key, value in document.items() if key not in tables}
+
+
+def fields_in(document: Mapping[str, Any], kind: Kind, folder: Path) -> dict[str, Any]:
+    """The arguments for the keys and values of a file that is in `folder`."""
+    written = renamed(document.items(), kind.field_name)
+    return {name: kind.field_value(name, value, folder) for name, value in written.items()}
 
 
 def resolve_as(expected: type[N], network: NetworkLike, user: str) -> N:
@@ -157,11 +174,10 @@ def check_fields(names: Iterable[str], known: Collection[str]) -> None:
             problem = f"{name!r} is not a field of a network; {near[0]} is an argument of "
             problem += _NOT_FIELDS[near[0]]
         elif name in _KINDS:
-            problem = f"{name!r} is a field of another kind of network than this one; give as the "
-            problem += "network a MarkovNetwork, a MultiHopNetwork, or a file that describes one"
+            owner = "MarkovNetwork" if name == "models" else "MultiHopNetwork"
+            problem = f"{name!r} is a field of a {owner} only, which this network is not; leave it "
+            problem += "out, or give a network of that kind"
         else:
             problem = f"unknown network field {checks.shown(name)}; "
             problem += checks.suggestion(name, known)
-        raise checks.UnexpectedKeywordError(
-            f"{problem} (got an unexpected keyword argument {checks.shown(name)})"
-        )
+        raise checks.UnexpectedKeywordError(problem, name)

@@ -15,11 +15,12 @@ from pathlib import Path
 from aoi_gym._evaluation.plots import save_figure
 from aoi_gym._evaluation.tables import Table
 from aoi_gym._experiments.bench import excess
-from aoi_gym._experiments.bench.second import excess_cell, percent, summarize
+from aoi_gym._experiments.bench.entries import ALL, Entry
+from aoi_gym._experiments.bench.figures import curves
+from aoi_gym._experiments.bench.report import build_report
+from aoi_gym._experiments.bench.result import entry_in, scores
 from aoi_gym._experiments.bench.suite import SECOND
-from aoi_gym._experiments.report.building import build_report
-from aoi_gym._experiments.report.entries import Entry
-from aoi_gym._experiments.report.figures import curves
+from aoi_gym._experiments.bench.tables import excess_cell
 
 ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "baselines" / "reference_suite2"
@@ -52,13 +53,7 @@ def run(name: str) -> None:
 
 def rescore(path: Path) -> None:
     result = json.loads(path.read_bytes())
-    stages = {
-        stage["steps"]: {
-            name: entry.get("error") or entry["seeds"] for name, entry in stage["scenarios"].items()
-        }
-        for stage in result["budgets"] or [result]
-    }
-    path.write_text(json.dumps(result | summarize(stages)) + "\n", encoding="utf-8")
+    path.write_text(json.dumps(result | scores(SECOND, entry_in(result))) + "\n", encoding="utf-8")
 
 
 def stored(*names: str) -> list[Path]:
@@ -73,8 +68,8 @@ def summary() -> str:
             return "not run"
         stage = entry.stages[steps]
         ran = {name: outcome for name, outcome in stage.items() if not isinstance(outcome, str)}
-        where_run = f" ({percent(excess.excess(ran)[0])})" if ran != stage else ""
-        return excess_cell(*excess.excess(stage), places=2) + where_run
+        where_run = f" ({100 * excess.excess(ran)[0]:.1f})" if ran != stage else ""
+        return excess_cell(entry.rows[steps, ALL] | {"counts_as_randomized": None}, 2) + where_run
 
     def seeds(entry: Entry) -> str:
         return ", ".join(str(entry.seeds(steps)) for steps in entry.stages)
@@ -105,7 +100,7 @@ def write_tables() -> None:
     report = build_report(stored(*LEARNERS))
     tables = [table.to_markdown() for table, _ in report.parts.values()]
     RESULTS.with_suffix(".md").write_text("\n".join(tables), encoding="utf-8")
-    figure = curves(report.entries, report.parts["report"][1])
+    figure = curves(report.entries)
     save_figure(figure, ROOT / "docs" / "figures" / "benchmark.png")
     both = re.compile(r"^\| policy \| scenarios run.*?^\| learner \|.*?\n(?=\n)", re.M | re.S)
     PAGE.write_text(both.sub(lambda _: summary(), PAGE.read_text("utf-8"), 1), encoding="utf-8")

@@ -25,11 +25,11 @@ settings.load_profile("seeded")
 @pytest.fixture
 def cells_run_here(monkeypatch):
     """Cells run in this process, as a new one takes seconds to start. Not for use with Dask."""
-    from aoi_gym._experiments.execution.processes import Processes
-    from aoi_gym._experiments.execution.work import attempt
+    from aoi_gym._experiments.jobs.processes import Processes
+    from aoi_gym._experiments.jobs.work import attempt
 
-    def run(processes, indices):
+    def run(processes, batch):
         _, pickled_work = processes._arguments
-        return [attempt(pickle.loads(pickled_work), index) for index in indices]
+        return [attempt(pickle.loads(pickled_work), *job) for job in batch.items()]
 
     monkeypatch.setattr(Processes, "run", run)

@@ -9,27 +9,13 @@ from aoi_gym._age_cost import per_client_part
 from aoi_gym._broadcast import network
 from aoi_gym._broadcast.network import BroadcastNetwork, Network, RandomNetworks
 from aoi_gym._broadcast.trace import Trace
-from aoi_gym._files import cells
-from aoi_gym._files.client_records import split_clients
-from aoi_gym._files.clients import read_clients
+from aoi_gym._files import cells, titles
+from aoi_gym._files.clients import client_fields
 from aoi_gym._files.documents import as_numbers, renamed
 from aoi_gym._networks import check_fields
 
 FIELDS = ("clients", *network.FIELDS)
-from_table = read_clients
-
-
-def from_document(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
-    """The fields in a TOML or JSON file."""
-    per_client, document = split_clients(document)
-    written = renamed(document.items(), field_name)
-    fields = {name: field_value(name, value, path.parent) for name, value in written.items()}
-    return renamed([*per_client.items(), *fields.items()], str)
-
-
-def field_name(key: str) -> str:
-    """The field that a key stands for, in any letter case and in the paper's notation."""
-    return cells.field_name(cells.keyword(key))
+field_name, from_table = titles.field_name, client_fields
 
 
 def field_value(name: str, value: Any, folder: Path) -> Any:

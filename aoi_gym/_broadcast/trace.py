@@ -9,16 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
-from aoi_gym._files.traces import MAX_CELLS, named_trace, read_trace
+from aoi_gym._files.reading import MAX_CELLS, read_trace
 
 
 class Trace:
     """Read-only `values[slot, client]`, compared and hashed by content."""
 
     def __init__(self, source: Any) -> None:
-        is_file = isinstance(source, str | os.PathLike)
-        where = os.fspath(source) if is_file else "trace"
-        self.names, source = read_trace(source) if is_file else named_trace(where, source)
+        where = os.fspath(source) if isinstance(source, str | os.PathLike) else "trace"
+        self.names, source = read_trace(source)
         self.values = _checked(where, source, self.names)
         self.values.flags.writeable = False
         digest = hashlib.sha256(str(self.values.shape).encode())

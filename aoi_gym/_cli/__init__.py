@@ -10,7 +10,7 @@ import typer
 from aoi_gym import __version__
 from aoi_gym._cli.bench import bench
 from aoi_gym._cli.compare import compare
-from aoi_gym._cli.exits import clean_exits
+from aoi_gym._cli.exits import clean_exits, past_typer
 from aoi_gym._cli.play import play
 from aoi_gym._cli.report import report
 from aoi_gym._cli.scenarios import scenarios
@@ -26,7 +26,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (demo, compare, train, bench, report, sweep, watch, play, scenarios):
-    app.command()(_command)
+    app.command()(past_typer()(_command))
 
 
 @app.callback(invoke_without_command=True)

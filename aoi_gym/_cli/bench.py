@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import re
+import tempfile
 from pathlib import Path
 from typing import Annotated
 
@@ -60,6 +61,13 @@ def bench(
             help="Declare that the learner reads the network's probabilities or costs.",
         ),
     ] = False,
+    files: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PATH",
+            help="A data file that your code needs on a cluster, or reads through native code.",
+        ),
+    ] = None,
     workers: common.WorkersOption = None,
     dask: common.DaskOption = None,
     as_json: common.JsonOption = False,
@@ -74,12 +82,12 @@ def bench(
             "--steps, --seeds and --reads-model describe training, so they need --agent"
         )
 
-    from aoi_gym._experiments.bench import result, second
+    from aoi_gym._experiments.bench import result, tables
     from aoi_gym._experiments.bench.running import Benchmark
     from aoi_gym._experiments.bench.suite import SEEDS, SUITES, training_record
-    from aoi_gym._experiments.execution.pools import Where
+    from aoi_gym._experiments.jobs.pools import Where
+    from aoi_gym._experiments.jobs.store import open_store
     from aoi_gym._experiments.makers import load_maker
-    from aoi_gym._experiments.store import open_store
 
     if suite == 1:
         raise ValueError(
@@ -91,28 +99,26 @@ def bench(
     training = _training(budgets, str(SEEDS) if seeds is None else seeds)
     where = Where(workers, dask)
     with common.progress("scoring") as progress, contextlib.ExitStack() as stack:
-        store = None
         if agent is not None:
             load_maker(agent)
             name = re.sub(r"\W+", "-", re.split(r"[/\\]", agent)[-1].replace(".py:", ":"))
             out = out or Path("runs", f"bench{suite}-{name}")
-        if out is not None:
-            common.check_output(out)
-            store = stack.enter_context(open_store(out, result.FILES))
-            subset = len(names) < len(chosen.runs)
-            trial = result.is_trial(chosen, subset, training_record(training))
-            result.check_replaceable(out, chosen, str(agent or policy), trial)
-        benchmark = Benchmark(chosen, names, where, store, common.tell, progress)
+        folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        common.check_output(folder)
+        store = stack.enter_context(open_store(folder, result.FILES))
+        trial = result.is_trial(chosen, len(names) < len(chosen.runs), training_record(training))
+        result.check_replaceable(folder, chosen, str(agent or policy), trial)
+        benchmark = Benchmark(chosen, names, store, where, files or (), common.tell, progress)
         if agent is not None:
             found = benchmark.learner(agent, training, reads_model)
         else:
             found = benchmark.policy(str(policy))
         if out is not None:
-            result.save(found, second.table(found), second.csv_rows(found), out)
+            result.save(found, out)
     if as_json:
         common.show_json(found)
     else:
-        common.show_table(second.table(found))
+        common.show_table(tables.entry_table(result.entry_in(found), found))
     if out is not None:
         common.tell(f"Saved {', '.join(result.FILES)} in {out}")
 

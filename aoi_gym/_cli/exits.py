@@ -40,6 +40,17 @@ def clean_exits() -> Iterator[None]:
             raise SystemExit(MISTAKE) from None
 
 
+@contextlib.contextmanager
+def past_typer() -> Iterator[None]:
+    """Typer takes any EOFError or broken pipe for the terminal's, and would hide a user's own."""
+    try:
+        yield
+    except (EOFError, BrokenPipeError) as error:
+        if isinstance(error, BrokenPipeError) and not blame(error):
+            raise
+        raise ValueError(_message(error) or f"a file ended too early: {error}") from error
+
+
 def _message(error: BaseException) -> str | None:
     if culprit := blame(error):
         return f"{culprit} (set AOI_GYM_TRACEBACK=1 for the traceback)"

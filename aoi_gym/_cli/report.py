@@ -28,7 +28,7 @@ def report(
     as_json: common.JsonOption = False,
 ) -> None:
     """Set benchmark results side by side: a table, learning curves and differences."""
-    from aoi_gym._experiments.report.building import build_report
+    from aoi_gym._experiments.bench.report import build_report
 
     common.check_output(out)
     found = build_report(results)

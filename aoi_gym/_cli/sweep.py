@@ -20,14 +20,12 @@ def sweep(
     dask: common.DaskOption = None,
 ) -> None:
     """Compute a grid of experiments. Run it again to compute only what is missing."""
-    from aoi_gym._experiments.sweep.results import RESULTS
-    from aoi_gym._experiments.sweep.running import run_sweep
+    from aoi_gym._experiments.jobs.pools import Where
+    from aoi_gym._experiments.sweep.running import RESULTS, run_sweep
 
     common.check_output(out)
     with common.progress("sweeping") as progress:
-        counts = run_sweep(
-            spec, out, workers=workers, dask=dask, tell=common.tell, progress=progress
-        )
+        counts = run_sweep(spec, out, Where(workers, dask), common.tell, progress)
     print(
         f"{terminal(out / RESULTS)}: {counts.computed:,} cells computed, {counts.reused:,} reused, "
         f"{counts.failed:,} failed"

@@ -54,6 +54,11 @@ def load_policy(spec: str, network: NetworkLike) -> Policy:
     )
 
 
+def is_own(spec: str, folder: Path = Path()) -> bool:
+    """Whether a spec names a user's code or files, and is not a built-in name or a misspelt one."""
+    return spec not in BUILT_IN and (bool(set(spec) & set("/\\.:")) or (folder / spec).exists())
+
+
 def policy_labels(specs: Iterable[str]) -> dict[str, str]:
     """A distinct label for each distinct spec, by spec.
 

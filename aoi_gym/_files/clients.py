@@ -1,195 +1,147 @@
 """The fields of a network in a table with one row for each client."""
 
-import contextlib
 import difflib
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import cells, table, titles
-from aoi_gym._files.cells import field_of
-from aoi_gym._files.client_rows import WHOLE_NETWORK, ClientTable, not_per_client, read_table
-from aoi_gym._files.log_roles import named_roles
+from aoi_gym._files import cells, titles, traces
+from aoi_gym._files.table import ABSENT, Table, holds_losses
 
-_IN_FRAMES = ("deadline", "initial_ages", "arrivals")
-_CHECKS: dict[str, Callable[[str, Any], float]] = {
-    "success": checks.probability,
-    "weights": checks.positive,
-    "initial_ages": checks.age,
-    "arrivals": checks.probability,
-    "correlation": checks.correlation,
-    "transmission_cost": checks.non_negative,
-    "deadline": checks.age,
+# Each field's check, and what a record means by leaving out a key that others have.
+_FIELDS: dict[str, tuple[Callable[[str, Any], float], float | None]] = {
+    "success": (checks.probability, None),
+    "weights": (checks.positive, 1),
+    "initial_ages": (checks.age, 1),
+    "arrivals": (checks.probability, 1),
+    "correlation": (checks.correlation, 0),
+    "transmission_cost": (checks.non_negative, 0),
+    "deadline": (checks.age, None),
 }
-_COLUMNS = ("success", "name", "weight", "initial_age", *list(_CHECKS)[3:])
-# What pandas, R and MATLAB call a column of row names or numbers.
-_ROW_NAMES = ("", "id", "unnamed_0", "index", "row", "rowname", "rownames", "level_0")
+_TITLES = ("success", "name", "weight", "initial_age", *list(_FIELDS)[3:])
+_WHOLE_NETWORK = ("slots_per_frame", "buffer", "knowledge", "cost", "channels", "trace", "frames")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read_clients(path: Path, text: str) -> dict[str, Any]:
-    """The `Network` fields in a delimited file."""
-    try:
-        return client_fields(read_table(path, text, _CHECKS))
-    except ValueError as error:
-        headers = (re.split(r"[\t;, ]", line) for line in text[:2000].split("\n")[:10])
-        raise ValueError(f"{error}{next(filter(None, map(other_uses, headers)), '')}") from None
+def is_header(row: list[str]) -> bool:
+    return "success" in map(titles.role, row[:100])
 
 
-def other_uses(header: list[str]) -> str:
-    """The end of a refusal, if the header is that of a table of links or of a log."""
-    found, hint = {word for title in header for word in titles.words(title)}, ""
-    if found.intersection(titles.SENDERS) and found.intersection(titles.RECEIVERS):
-        hint += (
-            ". A table of links is read as a multi-hop network only with flows: add --flow "
-            "SOURCE:DESTINATION, or flows= in Python"
-        )
-    if all(named_roles(header)) and any(map(titles.is_clock, header)):
-        hint += ". If this is a log of links, pass it with --trace, or as trace= in Python"
-    return hint
-
-
-def client_fields(clients: ClientTable) -> dict[str, Any]:
+def client_fields(table: Table) -> dict[str, Any]:
     """The `Network` fields in a table of clients."""
-    if not clients.columns[0]:
-        raise ValueError(
-            f"{clients.source} has a header but no clients; add one row for each client"
-        )
-    for column in clients.columns:
-        _refuse_summaries(clients, column, len(column) - 1)
-    places = _assign(clients)
-    fields: dict[str, Any] = {}
-    if (label := places.pop("names", None)) is not None:
-        fields["names"] = [name or str(i) for i, name in enumerate(clients.columns[label])]
-        _warn_of_repeats(clients, clients.columns[label])
-    if label is not None or cells.is_index(clients.header[0]):
-        names = clients.columns[label or 0]
-        if len(names) > 2 and not names[-1] and names.count("") == 1:
-            raise ValueError(
-                f"{clients.row(len(names) - 1)} is the last and the only one without a name, so "
-                "it may sum up the others; remove the row, or name it"
-            )
-        _refuse_summaries(clients, names, 0)
-    commas = "," in "".join(clients.columns[places["success"]])
-    fields |= {field: _numbers(clients, place, field, commas) for field, place in places.items()}
+    _check_header(table)
+    meanings = [titles.field_of(title) for title in table.titles]
+    meanings = [
+        "success" if is_header([t]) else m for t, m in zip(table.titles, meanings, strict=True)
+    ]
+    places = table.places(meanings, (*_FIELDS, "names"))
+    others = [column for column in range(len(meanings)) if column not in places.values()]
+    # Without a column called name, one such as node names the clients, or else the row names do.
+    labels = [c for c in others if titles.role(table.titles[c]) in ("names", "sender", "receiver")]
+    labels += [c for c in others if _has_row_names(table, c)]
+    label = places.pop("names", labels[0] if labels else None)
+    for column in others:
+        if column != label:
+            _skip(table, column)
+    table.refuse_summaries(label or 0)
+    fields: dict[str, Any] = {} if label is None else {"names": _names(table, label)}
+    commas = any("," in cell for cell in table.texts(places["success"]))
+    fields |= {field: _numbers(table, column, field, commas) for field, column in places.items()}
     if "deadline" in fields:
         fields["cost"] = {"deadline": fields.pop("deadline")}
     return fields
 
 
-def _refuse_summaries(clients: ClientTable, column: list[str], start: int) -> None:
-    for cell in filter(cells.is_summary, filter(cells.SUMMARY_START.match, column[start:])):
-        line = clients.row_number(column.index(cell, start))
-        table.refuse_summary(Path(clients.source), table.Row(line, [cell]))
-
-
-def _warn_of_repeats(clients: ClientTable, names: list[str]) -> None:
-    first: dict[str, int] = {}
-    for i, name in enumerate(names if len(set(names)) < len(names) else []):
-        if name and first.setdefault(name, i) != i:
-            warnings.warn(
-                f"{clients.source}: rows {clients.row_number(first[name])} and "
-                f"{clients.row_number(i)} both name {checks.shown(name)}, and were read as two "
-                "clients; if the file is a log, pass it as a trace",
-                stacklevel=2,
-            )
-            return
-
-
-def _assign(clients: ClientTable) -> dict[str, int]:
-    """The column of each field. Every other column is an index, a remark, or reported."""
-    header, places = clients.header, dict[str, int]()
-    labels, row_names = [], []
-    for place, (title, values) in enumerate(zip(header, clients.columns, strict=True)):
-        field = field_of(title)
-        where = f"{clients.source}: column {checks.shown(title) if title else place + 1}"
-        if field in places:
-            raise ValueError(f"{where} repeats column {header[places[field]]!r}; keep one")
-        _refuse_units(where, title, field)
-        if field in _CHECKS or field == "names":
-            places[field] = place
-        elif field in WHOLE_NETWORK:
-            raise not_per_client(where, field)
-        elif cells.is_label(field):
-            labels.append(place)
-        elif title or any(values):
-            numeric = any(cells.number(value) is not None for value in values)
-            if field in _ROW_NAMES[:3] and not numeric:
-                labels.append(place)
-            elif _has_row_names(title) and not numeric and not cells.is_date(values[0]):
-                row_names.append(place)
-            else:
-                _skip(where, title, values, numeric)
-    if labels or row_names:
-        places.setdefault("names", (labels or row_names)[0])
-    for place in labels:
-        if place != places["names"] and cells.is_label(field_of(header[place])):
-            warnings.warn(
-                f"{clients.source}: column {checks.shown(header[place])} was skipped, since "
-                f"column {places['names'] + 1} names the clients",
-                stacklevel=2,
-            )
-    return places
-
-
-def _has_row_names(title: str) -> bool:
-    return field_of(title) in _ROW_NAMES or title == "X"
-
-
-def _refuse_units(where: str, title: str, field: str) -> None:
-    if field in _IN_FRAMES and cells.unit_words(title) & {*cells.CLOCK_UNITS, "slots", "hz"}:
-        raise ValueError(
-            f"{where} has a unit other than frames, in which time is counted; convert its values, "
-            "and remove the unit"
+def _names(table: Table, column: int) -> list[str]:
+    names = [str(c) if x in ("", ABSENT) else x for c, x in enumerate(table.texts(column))]
+    ((name, uses),) = Counter(names).most_common(1)
+    if uses > 1:
+        problem = (
+            f"{table.where(column)} has {checks.shown(name)} in {uses} rows; give each client its "
+            "own name, or if the file is a log, pass it with --trace or as trace="
         )
-    if field == "success" and titles.is_loss(title):
-        raise table.holds_failures(where)
+        if traces.is_header(table.titles):
+            raise ValueError(problem)
+        warnings.warn(problem, stacklevel=2)
+    return names
 
 
-def _skip(where: str, title: str, values: list[str], numeric: bool) -> None:
+def _check_header(table: Table) -> None:
+    roles = set(map(titles.role, table.titles))
+    links = "A table of links needs flows: add --flow SOURCE:DESTINATION, or flows= in Python"
+    if {"sender", "receiver"} <= roles:
+        raise ValueError(f"{table.source} has a sender and a receiver in each row. {links}")
+    if "success" not in roles:
+        for column in (c for c, title in enumerate(table.titles) if titles.is_loss(title)):
+            raise holds_losses(table.where(column))
+        raise ValueError(
+            f"{table.source} has no column called success (or p). Give a header such as "
+            "name,success,weight and one row for each client. A file with one column for each "
+            f"client is a trace: pass it with --trace, or as trace= in Python. {links}"
+        )
+    if not len(table.lines):
+        raise ValueError(f"{table.source} has a header but no clients; add one row for each client")
+    for row in table.above:  # A title is skipped, but "slots_per_frame,2" was meant to count.
+        setting = re.fullmatch(r"[# ]*(\D+?)[\s=:]+(-?[\d.,]+%?|\w+)", " ".join(row.cells)[:200])
+        field = titles.field_of(setting[1]) if setting else ""
+        of_clients = setting and field in _FIELDS and cells.is_value(setting[2])
+        if field in _WHOLE_NETWORK or (of_clients and field != "success"):
+            raise _not_a_column(f"{table.source}: row {row.line}", field)
+
+
+def _has_row_names(table: Table, column: int) -> bool:
+    if table.titles[column] != "X" and titles.role(table.titles[column]) not in ("", "index"):
+        return False
+    return not any(cells.is_value(x) or cells.is_date(x) for x in table.texts(column)[:100])
+
+
+def _skip(table: Table, column: int) -> None:
     """Pass over an index or a remark. Refuse a column that may be meant to change the result."""
-    field = field_of(title)
-    if _has_row_names(title) and all(map(str.isdigit, values)):
-        if title != "X" or values == list(map(str, range(1, len(values) + 1))):
-            return
-    elif not title:
-        raise ValueError(f"{where} has no header; name it, or remove it")
-    index = cells.is_index(title) and (not numeric or cells.is_plain_index(title))
-    if index or field == "i" or cells.is_note(title) or titles.is_clock(title):
+    title, texts, where = table.titles[column], table.texts(column), table.where(column)
+    field, role = titles.field_of(title), titles.role(title)
+    numeric = any(cells.number(text) is not None for text in texts[:100])
+    counts = all(map(str.isdigit, texts)) or not numeric
+    if field in _WHOLE_NETWORK:
+        raise _not_a_column(where, field)
+    if role in ("time", "notes") or ((role in ("", "index") or title == "X") and counts):
         return
-    if numeric or difflib.get_close_matches(field, _COLUMNS, cutoff=0.75):
+    if not title:
+        raise ValueError(f"{where} has no header; name it, or remove it")
+    if role != "names" and (numeric or difflib.get_close_matches(field, _TITLES, cutoff=0.75)):
         raise ValueError(
-            f"{where} is unknown: rename or remove it; {checks.suggestion(field, _COLUMNS)}"
+            f"{where} is unknown: rename or remove it; {checks.suggestion(field, _TITLES)}"
         )
-    warnings.warn(f"{where} is unknown, and was skipped", stacklevel=2)
+    warnings.warn(f"{where} is unknown or names the clients again, and was skipped", stacklevel=2)
 
 
-def _numbers(clients: ClientTable, place: int, field: str, commas: bool) -> tuple[float, ...]:
+def _not_a_column(where: str, field: str) -> ValueError:
+    return ValueError(
+        f"{where} sets {field} where a table of clients cannot hold it; give it a column if it is "
+        "a client's, or else give it as an option, or at the top of a TOML file"
+    )
+
+
+def _numbers(table: Table, column: int, field: str, commas: bool) -> tuple[float, ...]:
     """A column's checked values. `commas` says that the file is known to use decimal commas."""
-    column, title, check = clients.columns[place], clients.header[place], _CHECKS[field]
-    bounded = check in (checks.probability, checks.correlation)
-    written = "".join(column)
-    commas = commas or any("," in x and not cells.may_be_thousands(x) for x in column if "," in x)
-    if "%" not in title and (bounded or not commas) and re.fullmatch(r"[0-9.eE+-]*", written):
-        with contextlib.suppress(ValueError):
-            if whole_column := checks.all_at_once(list(map(float, column)), check):
-                return whole_column
-    values = {}
-    for cell in dict.fromkeys(column):
-        value = cells.number(cell.removesuffix("%") + "%" if "%" in title else cell)
-        try:
-            if value is None:
-                raise table.not_a_number("", cell)
-            if not bounded and ("," in cell) != commas and cells.may_be_thousands(cell):
+    (check, usual), title = _FIELDS[field], table.titles[column]
+    if field in ("deadline", "initial_ages", "arrivals") and titles.unit(title) not in (
+        *("", "%", "frames", "frame", "per frame", "1/frame"),
+    ):
+        raise ValueError(f"{table.where(column)} has a unit other than frames; convert its values")
+    read = table.probabilities if field == "success" else table.numbers
+    values = read(column, {} if usual is None else {ABSENT: usual}).tolist()
+    if check not in (checks.probability, checks.correlation):
+        texts = table.texts(column)
+        commas = commas or any("," in x and not _THOUSANDS.fullmatch(x) for x in texts)
+        for row, cell in enumerate(texts):
+            if ("," in cell) != commas and _THOUSANDS.fullmatch(cell):
                 raise ValueError(
-                    f" holds {cell!r}, which may mean {value:g} or {value * 1000:g}; "
-                    "write it without a separator of thousands, or with a fourth decimal"
+                    f"{table.where(column, row)} holds {cell!r}, which may mean {values[row]:g} or "
+                    f"{values[row] * 1000:g}; remove the separator of thousands, or add a decimal"
                 )
-            values[cell] = check("", value)
-        except ValueError as error:
-            hint = table.percent_hint(value) if bounded and value else ""
-            where = f"{clients.row(column.index(cell))}, column {checks.shown(title)}"
-            raise ValueError(f"{where}{error}{hint}") from None
-    return tuple(map(values.__getitem__, column))
+    return checks.all_at_once(values, check) or tuple(
+        check(table.where(column, row), value) for row, value in enumerate(values)
+    )

@@ -9,15 +9,18 @@ from typing import Any
 
 from aoi_gym import _checks as checks
 from aoi_gym._files import cells
+from aoi_gym._files.text import read_text
 
 JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 
 
-def parse_document(path: Path, text: str) -> Any:
-    """Whatever a JSON file holds, or under any other extension a TOML file.
+def read_document(path: Path, limit: int) -> Any:
+    """Whatever a JSON file holds, or under any other extension a TOML file."""
+    return parse_document(path, read_text(path, limit))
 
-    A JSON object on each line gives a list of them.
-    """
+
+def parse_document(path: Path, text: str) -> Any:
+    """`read_document` of this text. A JSON object on each line gives a list of them."""
     kind = "JSON" if path.suffix.lower() in JSON_SUFFIXES else "TOML"
     if kind == "JSON" and re.match(r"\s*\{.*\} *\n\s*\{", text):
         text = "[" + re.sub(r"\}(?= *\n\s*\{)", "},", text) + "]"
@@ -28,7 +31,7 @@ def parse_document(path: Path, text: str) -> Any:
     except RecursionError:
         raise ValueError(f"{path} is nested too deeply to be read") from None
     except ValueError as error:
-        raise ValueError(f"{path} is not valid {kind}: {error}{_advice(text, error)}") from None
+        raise ValueError(f"{path} is not valid {kind}: {error}{_advice(error, kind)}") from None
 
 
 def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -57,24 +60,11 @@ def as_numbers(value: Any) -> Any:
     return value
 
 
-def _advice(text: str, error: ValueError) -> str:
-    """The line at fault, and the remedy if it is a usual slip."""
-    position = re.search(r"line (\d+),? column (\d+)", str(error))
-    if position is None:
+def _advice(error: ValueError, kind: str) -> str:
+    if not isinstance(error, json.JSONDecodeError | tomllib.TOMLDecodeError):
         return ""
-    number, column = map(int, position.groups())
-    lines = text.split("\n", number)
-    line = lines[number - 1][max(column - 80, 0) : column + 80].strip()
-    before = "".join([*lines[max(number - 3, 0) : number - 1], lines[number - 1][: column + 1]])
-    slips = [
-        (re.search("[“”‘’]", line), "use straight quotes"),
-        ("\\" in line, "write a path with / in place of \\"),
-        (re.search(r",\s*[\]}]", before[-200:]), "remove the comma after the last item"),
-        (line.startswith(("//", "/*", "#")), "remove the comment"),
-        (re.search(r"\d ?%", line), 'put a percentage in quotes, as in "50%"'),
-        (re.search(r"= *\d+,\d", line), "use a decimal point, and brackets around a list"),
-        (re.search(r"[=\[,] *\.\d", line), "write 0.5 in place of .5"),
-        (re.search(r"= *\[? *[A-Za-z]", line), "put text in quotes"),
-    ]
-    remedy = next((f"; {remedy}" for found, remedy in slips if found), "")
-    return f", in {checks.shown(line)}{remedy}"
+    last = ", and remove the comma after a last item and any comment" if kind == "JSON" else ""
+    return (
+        "; put text in straight quotes, a percentage too, write 0.5 with its 0 and a point, and "
+        f"write a path with / in place of \\{last}"
+    )

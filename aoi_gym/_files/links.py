@@ -1,154 +1,121 @@
-"""A graph as a table with one row for each directed link."""
+"""The links of a graph, from a table with one row for each, or from GraphML or GML."""
 
-import itertools
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import ParseError
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import cells, table, titles
-from aoi_gym._files.table import Row
+from aoi_gym._files import cells, titles
+from aoi_gym._files.table import Table, holds_losses
+from aoi_gym._files.text import read_text
 
 MAX_LINKS = 50_000
-_COLUMNS = ("sender", "receiver", "success")
-_SYNONYMS = {
-    "sender": "src source from tx transmitter",
-    "receiver": "dst dest destination destinations to rx target",
-    "success": "prr delivery_ratio packet_delivery_ratio reliability",
-}
-_COLUMN_OF = {word: column for column, words in _SYNONYMS.items() for word in words.split()}
-_SETTING = re.compile(r"[#\s]*(interference|routing|flows?)\s*[=:]", re.IGNORECASE)
-# A whole number as a program writes a float. "1.10" is left alone: it may name another than "1.1".
-_WHOLE_FLOAT = re.compile(r"-?\d{1,15}[.,]0+|-?\d[.,]\d+e\+\d\d", re.IGNORECASE)
+GRAPHS = (".graphml", ".gml")
+COLUMNS = ("sender", "receiver", "success")
+_SETTINGS = ("weights", "flow", "flows", "interference", "routing")
 
 
-def read_links(path: Path, text: str) -> list[tuple[int | str, int | str, float]]:
-    """The (sender, receiver, success) of each row."""
-    header, rest = _find_header(path, text)
-    body = list(itertools.islice(rest, MAX_LINKS + 1))
-    if not body:
-        raise ValueError(f"{path} has a header but no links; add one row for each link")
-    if len(body) > MAX_LINKS:
-        raise ValueError(f"{path} has more links than the limit of {MAX_LINKS:,}")
-    marked = [row for row in body if row.cells[0].startswith("#")]
-    if 0 < len(marked) < len(body):
-        raise table.may_be_comment(path, marked[0].line, "a link")
-    body = [table.stripped(row) for row in body]
-    # A decimal comma adds a cell to each row too, and leaves only digits in the last.
-    if table.has_row_names(text, header, body) and not all(r.cells[-1].isdigit() for r in body):
-        header = ["", *header]
-    sender, receiver, success = _assign(path, header)
-    links = []
-    seen: dict[tuple[int | str, int | str], int] = {}
-    for row in body:
-        if len(row.cells) > len(header):
-            raise table.too_wide(path, row, len(header))
-        row.cells.extend([""] * (len(header) - len(row.cells)))
-        ends = _node(path, header, row, sender), _node(path, header, row, receiver)
-        link = f"the link from {checks.shown(ends[0])} to {checks.shown(ends[1])}"
-        if ends[0] == ends[1]:
-            raise ValueError(f"{path}: in row {row.line}, {link} is a loop; remove the row")
-        if seen.setdefault(ends, row.line) != row.line:
+def is_header(row: list[str]) -> bool:
+    return set(COLUMNS) <= set(map(titles.role, row[:100]))
+
+
+def link_triples(table: Table) -> list[tuple[int | str, int | str, float]]:
+    """The (sender, receiver, success) of each row. A loop, or a success of 0, is no link."""
+    *ends, success = _places(table)
+    if not len(table.lines):
+        raise ValueError(f"{table.source} has a header but no links; add one row for each link")
+    for column in ends:
+        table.refuse_summaries(column)
+        for row, cell in enumerate(table.texts(column)):
+            if cell.lower() in ("", "nan", "n/a", "#n/a", "null"):
+                raise ValueError(f"{table.where(column, row)} names no node; give one there")
+    pairs = list(zip(*(map(cells.label, table.texts(column)) for column in ends), strict=True))
+    rows = [row for row, (sender, receiver) in enumerate(pairs) if sender != receiver]
+    kept = Table(
+        table.source, table.header, [c[rows] for c in table.columns], [table.lines[r] for r in rows]
+    )
+    links, seen = [], dict[Any, int]()
+    for row, value in zip(rows, kept.probabilities(success, {}).tolist(), strict=True):
+        if seen.setdefault(pairs[row], row) != row:
             raise ValueError(
-                f"{path}: {link} is repeated, in rows {seen[ends]} and {row.line}; if the file is "
-                "a log, reduce it to one row for each link"
+                f"{table.source}: the link from {' to '.join(map(checks.shown, pairs[row]))} is "
+                f"repeated, in rows {table.lines[seen[pairs[row]]]} and {table.lines[row]}; if the "
+                "file is a log, reduce it to one row for each link"
             )
-        links.append((*ends, _success(path, header, row, success)))
-    nodes = [node for ends in seen for node in ends]
-    lone = [str(node) for node in nodes[-2:] if nodes.count(node) == 1]
-    table.refuse_summary(path, Row(body[-1].line, lone))
-    _warn_of_lookalikes(path, nodes)
+        links += [(*pairs[row], value)] if value else []
+    if not links:
+        raise ValueError(f"{table.source} has no links, but only loops and probabilities of 0")
+    with checks.prefixed(table.source):
+        refuse_lookalikes(node for link in links for node in link[:2])
     return links
 
 
-def link_column(header: str) -> str:
-    """Which of sender, receiver and success a header stands for; else its keyword."""
-    word = cells.header_word(str(header).lstrip("# "))
-    word = re.sub(r"_(node|id|name|node_id)$|^(mean|avg|average|link)_", "", word)
-    return _COLUMN_OF.get(word) or cells.field_name(word)
-
-
-def _find_header(path: Path, text: str) -> tuple[list[str], Iterator[Row]]:
-    """The first row that names all three columns, and the rows below it."""
-    likeliest = table.find_delimiter(text)
-    for delimiter in dict.fromkeys([likeliest, "\t", ";", ",", " "]):
-        rows, above = table.rows(path, text, delimiter), []
-        for row in map(table.stripped, itertools.islice(rows, table.SAMPLE_ROWS)):
-            if not set(_COLUMNS) <= set(map(link_column, row.cells)):
-                above.append(row)
-                continue
-            for line, title in above:
-                if setting := _SETTING.match("=".join(title)):
-                    raise ValueError(
-                        f"{path}: row {line} sets {setting[1].lower()}, which a table of links "
-                        "cannot hold; remove the row, and give it as an option or in a TOML file"
-                    )
-            return row.cells[delimiter == " " and row.cells[0] == "#" :], rows
-    first = next(table.rows(path, text, likeliest), Row(1, []))
-    raise ValueError(
-        f"{path} needs the columns sender, receiver and success (or src, dst and pdr) to be a "
-        f"table of links, but row {first.line} holds {checks.shown(first.cells)}"
-    )
-
-
-def _assign(path: Path, header: list[str]) -> list[int]:
-    """The places of the three columns. Any other is a measurement or a remark, and is reported."""
-    names = [link_column(title) for title in header]
-    for place, (name, title) in enumerate(zip(names, header, strict=True)):
-        where = f"{path}: column {checks.shown(title)}"
-        if name in _COLUMNS and names.index(name) < place:
-            raise ValueError(f"{where} repeats column {header[names.index(name)]!r}; keep one")
-        if name == "success" and any(map(titles.is_loss, cells.unit_words(title))):
-            raise table.holds_failures(where)
-        if name in ("weights", "flow", "flows", "interference", "routing"):
+def _places(table: Table) -> list[int]:
+    """The columns of the sender, the receiver and the success. With no header they come so."""
+    if table.header is None and len(table.columns) == 3:
+        return [0, 1, 2]
+    roles = list(map(titles.role, table.titles))
+    if not is_header(table.titles):
+        for column in (c for c, title in enumerate(table.titles) if titles.is_loss(title)):
+            raise holds_losses(table.where(column))
+        raise ValueError(
+            f"{table.source} needs the columns sender, receiver and success (or src, dst and pdr) "
+            f"to be a table of links, but has {checks.shown(table.header or len(table.columns))}"
+        )
+    above = [
+        (f"{table.source}: row {row.line}", re.split("[=:]", row.cells[0])[0])
+        for row in table.above
+        if len(row.cells) > 1 or re.search("[=:]", row.cells[0])
+    ]
+    for where, title in [*above, *((table.where(c), t) for c, t in enumerate(table.titles))]:
+        if (field := titles.field_of(title.lstrip("# "))) in _SETTINGS:
             raise ValueError(
-                f"{where} is not a property of a link; remove it, and give it as an option or in "
-                "a TOML file"
+                f"{where} sets {field}, which is not a property of a link; remove it, and give it "
+                "as an option or in a TOML file"
             )
-        harmless = not name or cells.is_note(title) or cells.is_plain_index(title)
-        if name not in _COLUMNS and not harmless:
-            warnings.warn(f"{where} is unknown, and was skipped", stacklevel=2)
-    return [names.index(name) for name in _COLUMNS]
+    for column, role in enumerate(roles):
+        if role not in (*COLUMNS, "", "index", "time", "notes"):
+            warnings.warn(f"{table.where(column)} is unknown, and was skipped", stacklevel=2)
+    places = table.places(roles, COLUMNS)
+    return [places[name] for name in COLUMNS]
 
 
-def _node(path: Path, header: list[str], row: Row, column: int) -> int | str:
-    cell = row.cells[column].strip()
-    if not cell:
-        table.refuse_summary(path, row)
-    if cell.lower() in ("", "nan", "n/a", "#n/a", "null"):
-        where = table.place(path, row.line, header, column)
-        raise ValueError(f"{where} names no node; give one there, or remove the row")
-    if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", cell):
-        return int(cell)
-    number = cells.number(cell) if _WHOLE_FLOAT.fullmatch(cell) else None
-    return int(number) if number is not None and number.is_integer() else cell
-
-
-def _success(path: Path, header: list[str], row: Row, column: int) -> float:
-    cell, where = row.cells[column], table.place(path, row.line, header, column)
-    percent = "%" in header[column] or bool(cells.unit_words(header[column]) & {"percent", "pct"})
-    value = cells.number(cell.removesuffix("%") + "%" if percent else cell)
-    if value is None:
-        raise table.not_a_number(where, cell)
-    try:
-        return checks.probability("", value)
-    except ValueError as error:
-        hint = table.percent_hint(value) if value else "; leave out a link that never succeeds"
-        raise ValueError(f"{where}{error}{hint}") from None
-
-
-def _warn_of_lookalikes(path: Path, nodes: list[int | str]) -> None:
+def refuse_lookalikes(nodes: Iterable[Any]) -> None:
     """Two spellings of one node would quietly cut the graph there."""
-    first: dict[str, int | str] = {}
-    for node in nodes:
-        plain = unicodedata.normalize("NFKC", re.sub(r"\x1b\[[\d;]*m", "", str(node))).casefold()
-        other = first.setdefault(" ".join(plain.split()).rstrip(".").lstrip("0"), node)
-        if other != node:
-            warnings.warn(
-                f"{path}: {checks.shown(other)} and {checks.shown(node)} were read as two nodes; "
-                "if they are one, spell it one way",
-                stacklevel=2,
+    first: dict[str, str] = {}
+    for node in dict.fromkeys(map(str, nodes)):
+        plain = " ".join(unicodedata.normalize("NFKC", node).casefold().split())
+        if (other := first.setdefault(plain.rstrip(".").lstrip("#0"), node)) != node:
+            raise ValueError(
+                f"{checks.shown(other)} and {checks.shown(node)} may be one node or two; spell one "
+                "node one way, or give two nodes names that differ by more"
             )
-            return
+
+
+def graph_records(path: Path, limit: int) -> list[dict[str, Any]]:
+    """A record for each direction of each edge in a GraphML or GML file."""
+    import networkx as nx
+
+    text, is_gml = read_text(path, limit), path.suffix.lower() == ".gml"
+    try:
+        graph = nx.parse_gml(text, label=None) if is_gml else nx.parse_graphml(text)
+    except (nx.NetworkXError, ParseError, LookupError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is not valid {'GML' if is_gml else 'GraphML'}: {error}") from None
+    names = {node: label if is_gml else node for node, label in graph.nodes(data="label")}
+    records = []
+    for one, other, own in graph.edges(data=True):
+        values = graph.graph.get("edge_default", {}) | own
+        kept = {k: v for k, v in values.items() if titles.role(k) == "success" or titles.is_loss(k)}
+        if not kept:
+            raise ValueError(
+                f"{path}: an edge has {checks.shown(list(values))} but no attribute called success "
+                "(or pdr); give every edge its probability of success under that name"
+            )
+        ends = [node if names[node] is None else names[node] for node in (one, other)]
+        for sender, receiver in [ends] if graph.is_directed() else [ends, ends[::-1]]:
+            records.append({"sender": sender, "receiver": receiver} | kept)
+    return records

@@ -1,175 +1,227 @@
-"""The rows of a delimited file."""
+"""The one reader of tables: from a file's rows to titled columns. It knows form, and no meaning."""
 
-import csv
+import dataclasses
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import cells
+from aoi_gym._files import cells, titles
+from aoi_gym._files.rows import SAMPLE, Row, read_sheet
 
-SAMPLE_ROWS = 200
-NO_DELIMITER = "\x1f"
-_LINE = re.compile(r"[^\n]*\n|[^\n]+")
-
-
-class Row(NamedTuple):
-    line: int  # From 1, as an editor or a spreadsheet counts.
-    cells: list[str]
+TEXT = np.dtypes.StringDType()
+ABSENT = "(absent)"  # In place of a key that one record lacks.
+IsHeader = Callable[[list[str]], bool]
+_PROSE = re.compile(r"[:=]|\b(by|on|of|in|at|the|from|for|with)\b")
+_UNITS = re.compile(r"|-|%|m?s|[(\[].*[)\]]")
 
 
-def lines(text: str, start: int = 1) -> Iterator[str]:
-    """The lines from number `start` on, one at a time, so that a long file is not held twice."""
-    return map(re.Match.group, itertools.islice(_LINE.finditer(text), start - 1, None))
+@dataclasses.dataclass(frozen=True)
+class Table:
+    source: str  # What a message begins with.
+    header: list[str] | None
+    columns: Sequence[NDArray[Any]]  # Of text, or of a data frame's numbers.
+    lines: Sequence[int]  # What the user calls each row.
+    above: Sequence[Row] = ()  # Titles and comments.
 
+    @property
+    def titles(self) -> list[str]:
+        """The header, or an empty title for each column."""
+        return self.header or [""] * len(self.columns)
 
-def reader(text: str, delimiter: str, start: int = 1) -> Any:
-    """A `csv.reader` of the lines from number `start` on."""
-    source = lines(text, start)
-    if delimiter == " ":
-        source = (line.replace("\t", " ").strip() for line in source)
-    return csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    def where(self, column: int, row: int | None = None) -> str:
+        """A column's or a cell's place, to start a message."""
+        title = self.header and self.header[column]
+        place = f"column {checks.shown(title) if title else column + 1}"
+        return f"{self.source}: {'' if row is None else f'row {self.lines[row]}, '}{place}"
 
+    def texts(self, column: int) -> list[str]:
+        return self.columns[column].astype(TEXT).tolist()
 
-def rows(path: Path, text: str, delimiter: str, start: int = 1) -> Iterator[Row]:
-    """The rows from line `start` on that are not blank, less the empty cells at their ends."""
-    source, line = reader(text, delimiter, start), start
-    try:
-        for row in source:
-            while row and not row[-1].strip():
-                row.pop()
-            if row:
-                yield Row(line, row)
-            line = source.line_num + start
-    except csv.Error:
-        raise ValueError(f"{path}: row {line} opens a quote that never closes") from None
+    def values(self, column: int, words: dict[str, float] = cells.BOOLEANS) -> NDArray[np.float64]:
+        """A column's numbers, with NaN for any cell that is neither one nor one of the `words`."""
+        try:
+            return self.columns[column].astype(float)
+        except ValueError:
+            texts = self.texts(column)
+            known = {x: words.get(x.lower(), cells.number(x)) for x in dict.fromkeys(texts)}
+            return np.array([known[text] for text in texts], float)
 
-
-def sample(path: Path, text: str, delimiter: str) -> list[Row]:
-    """The first rows, fewer if they are wide. A row past the limit of clients is not split."""
-    for number, line in enumerate(itertools.islice(_LINE.finditer(text), SAMPLE_ROWS), 1):
-        # Columns may be aligned with runs of spaces, so only those before a digit count.
-        marks = [f" {digit}" for digit in range(10)] if delimiter == " " else [delimiter]
-        if sum(text.count(mark, *line.span()) for mark in marks) > checks.MAX_CLIENTS + 10:
+    def numbers(self, column: int, words: dict[str, float] = cells.BOOLEANS) -> NDArray[np.float64]:
+        """A column that must hold numbers. Under a title that ends in (%) they are percentages."""
+        values = self.values(column, words)
+        for row in np.flatnonzero(~np.isfinite(values))[:1].tolist():
+            cell = self.texts(column)[row]
+            empty = cell in ("", ABSENT)
+            found = "is empty" if empty else f"holds {checks.shown(cell)}, not a number"
+            raise ValueError(f"{self.where(column, row)} {found}; give a number, or remove the row")
+        if not (self.header and titles.is_percent(self.header[column])):
+            return values
+        texts = self.texts(column)
+        if 0 < values.max() <= 1 and not any("%" in text for text in texts):
             raise ValueError(
-                f"{path}: row {number} has more columns than the limit of {checks.MAX_CLIENTS:,}"
+                f"{self.where(column)} is titled in percent, but holds nothing above 1; remove the "
+                "unit if these are fractions, or else write % after each"
             )
-    first, size = [], 0
-    for row in itertools.islice(rows(path, text, delimiter), SAMPLE_ROWS):
-        first.append(row)
-        size += len(row.cells)
-        if size > 100_000 and len(first) > 3 and len(first[-4].cells) == len(row.cells):
+        return np.array([cells.number(text.removesuffix("%") + "%") for text in texts], float)
+
+    def probabilities(self, column: int, words: dict[str, float] = cells.BOOLEANS) -> Any:
+        """A column that must hold probabilities of success, which may be 0."""
+        if self.header and titles.is_loss(self.header[column]):
+            raise holds_losses(self.where(column))
+        values = self.numbers(column, words)
+        for row in np.flatnonzero((values < 0) | (values > 1))[:1].tolist():
+            hint = f"; for a percentage write {values[row]:g}%, or end the column's title with (%)"
+            raise ValueError(
+                f"{self.where(column, row)} is {values[row]:g}, but must be a probability from 0 "
+                f"to 1{hint if 1 < values[row] <= 100 else ''}"
+            )
+        return values
+
+    def places(self, meanings: Sequence[str], wanted: Iterable[str]) -> dict[str, int]:
+        """The column that has each of the `wanted` among the columns' `meanings`, if one has."""
+        found: dict[str, int] = {}
+        for column, meaning in enumerate(meanings):
+            if meaning in wanted and found.setdefault(meaning, column) != column:
+                first = checks.shown(self.titles[found[meaning]])
+                raise ValueError(f"{self.where(column)} repeats column {first}; keep one")
+        return found
+
+    def refuse_summaries(self, column: int) -> None:
+        """Refuse a row of totals or means, by its label in this column or by its lack of one."""
+        texts = self.texts(column)
+        for label in filter(titles.is_summary, dict.fromkeys(texts[:3] + texts[-20:])):
+            raise ValueError(
+                f"{self.source}: row {self.lines[texts.index(label)]} is labelled "
+                f"{checks.shown(label)}, so it seems to sum up the others; remove it, or rename it"
+            )
+        if len(texts) > 2 and not texts[-1] and texts.count("") == 1:
+            raise ValueError(
+                f"{self.source}: row {self.lines[-1]} is the last and the only one without a name "
+                "or a time, so it may sum up the others; remove it, or give it one"
+            )
+
+
+def holds_losses(where: str) -> ValueError:
+    return ValueError(
+        f"{where} seems to hold losses, but probabilities of success are needed; give 1 minus "
+        "each, under another title"
+    )
+
+
+def read_table(path: Path, limit: int, is_header: IsHeader, most: Callable[[int], int]) -> Table:
+    """The table in a file of at most `limit` bytes.
+
+    Its header is the first row that `is_header`, or else the row of text above the numbers. It may
+    have `most(columns)` rows.
+    """
+    sheet = read_sheet(path, limit)
+    sample = list(itertools.islice(sheet.rows, SAMPLE))
+    header, start = _layout(path, sheet.delimiter, sample, is_header)
+    body = [row for row in sample[start:] if not row.is_comment]
+    usual = Counter(len(row.cells) for row in reversed(body)).most_common(1)
+    width = usual[0][0] if usual else 0
+    if header is not None and _has_row_names(header, body, sheet.delimiter):
+        header = ["", *header]
+    width = width if header is None else len(header)
+    too_many = ValueError(f"{path} has more rows than the limit of {most(width):,}")
+    if sheet.size > most(width) + SAMPLE:
+        raise too_many
+    parts: list[NDArray[Any]] = [np.empty((0, width), TEXT)]
+    lines: list[int] = []
+    rows = itertools.chain(sample[start:], sheet.rows)
+    while batch := list(itertools.islice(rows, 1 + 20_000 // (width + 1))):
+        batch = [row for row in batch if _is_data(path, row, width)]
+        parts.append(np.array([row.cells for row in batch], TEXT).reshape(len(batch), width))
+        lines += [row.line for row in batch]
+    if len(lines) > most(width):
+        raise too_many
+    grid = np.concatenate(parts)
+    used = [c for c in range(width) if (header and header[c]) or (grid[:, c] != "").any()]
+    kept = None if header is None else [header[c] for c in used]
+    return Table(str(path), kept, [grid[:, c] for c in used], lines, sample[: start - bool(header)])
+
+
+def _is_data(path: Path, row: Row, width: int) -> bool:
+    """Whether a row below the header is more than a remark. It is filled up to `width`."""
+    if row.cells[0][:1] in ("#", "%") and row.is_comment:
+        if not any(cells.is_value(cell.lstrip("#% ")) for cell in row.cells):
+            return False
+        raise ValueError(
+            f"{path}: row {row.line} starts with #, so it may be a comment or data; remove the "
+            "row, or the #"
+        )
+    if len(row.cells) > width:
+        raise ValueError(
+            f"{path}: row {row.line} has {len(row.cells)} cells, but the table has {width} "
+            "columns; if a comma is a decimal mark, use a point, or put semicolons between columns"
+        )
+    row.cells.extend([""] * (width - len(row.cells)))
+    return True
+
+
+def _layout(
+    path: Path, delimiter: str, sample: list[Row], is_header: IsHeader
+) -> tuple[list[str] | None, int]:
+    """The header if there is one, and the place in `sample` of the first row below it."""
+    patterns = [() if row.is_comment else tuple(map(cells.is_value, row.cells)) for row in sample]
+    usual = Counter(filter(any, reversed(patterns))).most_common(1)
+    first = patterns.index(usual[0][0]) if usual else len(sample)
+    width = len(usual[0][0]) if usual else 0
+    headers = [_titles(row, delimiter) for row in sample]
+    # The last header above the numbers counts, since a title may be a word such as "PDR".
+    for place in (*reversed(range(first)), *range(first, len(sample))):
+        if is_header(headers[place]) and not any(patterns[place]):
+            if place > first and sample[place].line == sample[place - 1].line + 1:
+                raise ValueError(
+                    f"{path}: row {sample[first].line} is above the header, but looks like the "
+                    "rows below it; move it down, or remove it"
+                )
+            return headers[place], place + 1
+    start = first
+    for place in reversed(range(first)):
+        row, header = sample[place], headers[place]
+        body = [row for row in sample[place + 1 :] if not row.is_comment]
+        fits = len(header) == width or _has_row_names(header, body, delimiter)
+        if row.is_comment and (not fits or _PROSE.search(" ".join(header))):
+            continue
+        # Too many titles or too few are a fault to report, unless they are a title's words.
+        if delimiter != " " and len(header) > 1:
+            fits = fits or len(header) > width or " " not in "".join(header)
+        values = list(filter(cells.is_value, header))
+        numbered = all(map(str.isdigit, values)) and (row.is_comment or len(values) > 1)
+        if fits and (not values or (numbered and place == start - 1)):
+            if all(map(_UNITS.fullmatch, header)) and place:
+                raise ValueError(f"{path}: row {row.line} seems to hold units; remove it")
+            return header, place + 1
+        if not values or not body or sample[place + 1].line > row.line + 1:
             break
-    return first
+        start = place  # It is a faulty row of data, and is refused as one.
+    return None, start
 
 
-def has_row_names(text: str, header: list[str], body: list[Row]) -> bool:
-    """Whether each row starts with a name that has no header, as R's `write.table` has it."""
+def _titles(row: Row, delimiter: str) -> list[str]:
+    """A row as a header, less the mark of a comment that NumPy or Octave puts before one."""
+    if row.cells[0] in ("#", "%"):
+        return row.cells[1:] if delimiter == " " else row.cells
+    return [row.cells[0].lstrip("#% ") if row.is_comment else row.cells[0], *row.cells[1:]]
+
+
+def _has_row_names(header: list[str], body: list[Row], delimiter: str) -> bool:
+    """Whether each row starts with a name or a number that has no title, as R writes them."""
     names = [row.cells[0] for row in body]
     if {len(row.cells) for row in body} != {len(header) + 1} or len(set(names)) < len(names):
         return False
-    if starts_quoted(text, body[0]):
-        return True
-    counting = [str(i) for i in range(len(names) + 1)]
-    if len(names) > 1 and names in (counting[:-1], counting[1:]):
-        # Before a comma and digits, 0 or 1 may be the whole part of a probability.
-        return int(names[-1]) > 1 or not re.match(r"\s*\d,\d", next(lines(text, body[0].line)))
-    return not any(map(_is_value, names))
-
-
-def starts_quoted(text: str, row: Row) -> bool:
-    """Whether the first cell of a row is written in quotes."""
-    return next(lines(text, row.line)).lstrip().startswith('"')
-
-
-def _is_value(cell: str) -> bool:
-    return cells.number(cell) is not None or cell.lower() in cells.BOOLEANS
-
-
-def find_delimiter(text: str) -> str:
-    """The character that splits the most of the first rows into equally many cells."""
-    if declared := re.match(r'\s*"?sep=(.)', text, re.IGNORECASE):
-        return declared[1]
-    # Quoted text may hold any character.
-    sample = re.sub(r'"[^"]*"', "x", text[:1_000_000]).split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
-
-    def agreeing(counts: Iterable[int]) -> int:
-        return max(Counter(count for count in counts if count).values(), default=0)
-
-    # A comma may be a decimal mark, so it loses a tie.
-    votes = {mark: agreeing(line.count(mark) for line in sample) for mark in "\t;,"}
-    best = max(votes, key=lambda mark: votes[mark])
-    # Spaces occur in titles and names, so they count only between numbers.
-    spaced = agreeing(
-        len(words) - 1
-        for words in map(str.split, sample)
-        if words and all(cells.number(word) is not None and word[-1] != "," for word in words[-2:])
-    )
-    # They also count if most rows have no other mark, and a number beside something else.
-    body = [line for line in sample if line.strip() and line.lstrip()[0] not in "#%"]
-    mixed = agreeing(
-        len(line.split()) - 1
-        for line in body
-        if not re.search("[\t;,]", line) and not _is_value(line)
-        if any(map(_is_value, line.split()))
-    )
-    if spaced > votes[best] or mixed > max(len(body) / 2, 1):
-        return " "
-    return best if votes[best] else NO_DELIMITER
-
-
-def stripped(row: Row) -> Row:
-    """`row` without spaces around its cells, or the "# " that NumPy puts before a header."""
-    values = [cell.strip(" \t\n\0") for cell in row.cells]
-    return Row(row.line, [values[0].removeprefix("# "), *values[1:]])
-
-
-def place(path: Path, line: int, header: list[str], column: int) -> str:
-    """Where a cell is, to start a message."""
-    named = column < len(header) and header[column]
-    return f"{path}: row {line}, column {checks.shown(named) if named else column + 1}"
-
-
-def not_a_number(where: str, cell: str) -> ValueError:
-    found = f"holds {checks.shown(cell.strip())}, not a number" if cell.strip() else "is empty"
-    return ValueError(f"{where} {found}; give a number there, or remove the row")
-
-
-def too_wide(path: Path, row: Row, width: int) -> ValueError:
-    return ValueError(
-        f"{path}: row {row.line} has {len(row.cells)} cells, but the table has {width} columns; "
-        "if a comma is a decimal mark, use a point, or separate the columns with semicolons"
-    )
-
-
-def may_be_comment(path: Path, line: int, other: str) -> ValueError:
-    return ValueError(
-        f"{path}: row {line} starts with #, so it may be a comment or {other}; remove the row, or "
-        "the #"
-    )
-
-
-def holds_failures(where: str) -> ValueError:
-    return ValueError(
-        f"{where} seems to hold probabilities of failure; give 1 minus each, and call the column "
-        "success"
-    )
-
-
-def percent_hint(value: float) -> str:
-    """The end of a message about a probability above 1."""
-    hint = f"; for a percentage write {value:g}%, or end the column's header with (%)"
-    return hint if 1 < value <= 100 else ""
-
-
-def refuse_summary(path: Path, row: Row) -> None:
-    """Refuse a row of totals or means, which would pass for data."""
-    for cell in row.cells:
-        if cells.is_summary(cell):
-            raise ValueError(
-                f"{path}: row {row.line} is labelled {checks.shown(cell)}, so it seems to sum up "
-                "the others; remove the row, or rename it"
-            )
+    # The extra cell could also come from a space in a name, or from a decimal comma.
+    is_named = "names" in map(titles.role, header)
+    if not all(map(str.isdigit, names)):
+        return not any(map(cells.is_value, names)) and not is_named
+    found = {cell for row in body for cell in row.cells[1:]}
+    outcomes = found <= {"0", "1", "TRUE", "FALSE"} and max(map(int, names)) > 1 and not is_named
+    return delimiter != "," or outcomes or "." in "".join(found)

@@ -1,94 +1,91 @@
-"""What the title of a column in a trace or a log says that it holds."""
+"""What the title of a column means. `docs/files.md` lists the same titles."""
 
 import re
 
-from aoi_gym._files import cells
+from aoi_gym._files.cells import keyword
 
-_LOSS = (
-    "loss|losses|lost|packetloss|lossrate|error|errors|err|errorrate|fail|fails|failed|failure|"
-    "failures|drop|drops|dropped|outage|outages|erasure|erasures|erased|miss|missed|missing|"
-    "collision|collisions|collided|corrupt|corrupted|timeout|timeouts|nack|nak|unacked|"
-    "undelivered|unsuccessful|per|plr|ber|fer|bler|tbler|ploss|perr|pout|verlust|fehler"
+_FIELDS = {
+    "success": "p p_i probability success_probability success_prob success_rate p_success pdr",
+    "weights": "weight alpha alpha_i α α_i w",
+    "names": "name",
+    "initial_ages": "initial_age",
+    "slots_per_frame": "t",
+    "arrivals": "arrival arrival_rate lambda lambda_i λ λ_i",
+    "correlation": "rho ρ",
+    "transmission_cost": "transmission_costs",
+    "deadline": "deadlines",
+}
+_ROLES = {
+    "success": "prr delivery_ratio packet_delivery_ratio reliability",
+    "outcome": "ack acked ok received delivered",
+    "sender": "src source from tx transmitter",
+    "receiver": "dst dest destination destinations to rx target",
+    "names": "client node link label sensor device user ue",
+    "time": "timestamp time_stamp datetime date simtime sim_time slot timeslot time_slot step tick "
+    "seq sequence epoch asn sec seconds ms elapsed",
+    "index": "# t ts i k n no nr number idx id row rowname rownames frame sample unnamed_0 level_0",
+    "notes": "note comment comments remark remarks description",
+}
+_FIELD_OF, _ROLE_OF = (
+    {word: meaning for meaning, words in table.items() for word in (meaning, *words.split())}
+    for table in (_FIELDS, _ROLES)
 )
-_DELIVERY = (
-    "success|successes|successful|succeeded|succ|delivered|delivery|received|reception|recv|rcvd|"
-    "ack|acked|acknowledged|ok|decoded|correct|pdr|prr|psr"
+_UNIT = re.compile(r"\s*(?:[(\[]([^()\[\]]*)[)\]]|(%))$")
+_TIME_UNITS = {"s", "sec", "seconds", "ms", "us", "μs", "ns", "min", "h", "hours", "days"}
+_LOSSES = re.compile(
+    r"(?<!no )\b(loss|losses|lost|errors?|err|fail(ed|ures?)?|drop(s|ped)?|outage|erasures?|missed"
+    r"|corrupt(ed)?|plr|ber|fer|t?bler|per(?! (slot|frame|packet|cent|link|client))|not received)\b"
+    r"(?! free)"
 )
-_LOSSES = re.compile(rf"\b(?:{_LOSS}|(?:not|no) (?:{_DELIVERY}))\b")
-_NO_LOSSES = re.compile(
-    rf"\b(?:(?:no|not|without) (?:{_LOSS})|(?:{_LOSS}) free)\b"
-    r"|(?<=\w )per (?:slot|frame|packet|second|sec|s|cent|link|client|node|attempt|burst|row)\b"
+_MEASURES = {"delay", "latency", "rtt", "jitter", "rssi", "snr", "sinr", "throughput", "seed"}
+_SUMMARIES = re.compile(
+    r"(grand_)?(totals?|sum|mean|average|avg|median|overall|std|stdev)(_success)?"
 )
-_MEASURES = "delay latency rtt jitter rssi rsrp snr sinr lqi cqi throughput goodput bytes aoi"
-SENDERS = ("src", "source", "sender", "tx", "transmitter", "from")
-RECEIVERS = ("dst", "dest", "destination", "receiver", "rx", "to", "target")
-_LINKS = "ue sta station mote peer neighbor neighbour terminal host rnti imsi mac ip addr address"
-_CLOCKS = "time timestamp datetime date simtime walltime clock elapsed sec secs seconds ms zeit"
-_SLOTS = "t ts tti tick ticks round subframe iteration iter cycle burst now temps tempo tiempo"
-_DEFAULT = re.compile(r"(?:V|Var|X|f|col|column_?)?\d+", re.IGNORECASE)
-_TIME_UNIT = re.compile(r"[(\[](s|ms|us|µs|sec|min|h)[)\]]$")
 
 
-def words(title: str) -> list[str]:
-    """The words of a title in lower case, without digits: per and node for "PER_node7"."""
-    return re.findall(r"[^\W\d_]+", cells.keyword(title))
+def field_name(key: str) -> str:
+    """The `Network` field that a key stands for, such as weights for Alpha; else its keyword."""
+    return _FIELD_OF.get(keyword(key), keyword(key))
 
 
-def _only(title: str, main: list[str], beside: str) -> bool:
-    """Whether a title has a `main` word, and else only words `beside`. A digit marks a client."""
-    found = set(cells.header_word(title).split("_"))
-    return not found.isdisjoint(main) and found <= {*main, *beside.split()}
+def field_of(title: str) -> str:
+    """`field_name` of a column's title, less any unit in brackets."""
+    return field_name(_UNIT.sub("", title))
 
 
-def is_loss(title: str) -> bool:
-    """Whether a title such as "PER_a" or "not received" speaks of losses."""
-    title = re.sub(r"(?<=[ (\[])per(?= +[a-z])|[(\[]1 ?[-−].*", "", title)  # "p (1 − PER)"
-    return _LOSSES.search(_NO_LOSSES.sub("", " ".join(words(title)))) is not None
+def role(title: str) -> str:
+    """A key of _ROLES, "" for no title, and otherwise the title's field or keyword."""
+    word = keyword(_UNIT.sub("", title))
+    if word in _ROLE_OF or not word:
+        return _ROLE_OF.get(word, word)
+    if re.fullmatch(r"\w+_time|(time|timestamp|t)_(s|sec|ms|us|ns|utc)", word):
+        return "time"
+    word = re.sub(r"_(node|id|name|node_id|no|number)$|^(mean|avg|average|link)_", "", word)
+    found = _ROLE_OF.get(word) or _FIELD_OF.get(word)
+    return found or ("time" if unit(title) in _TIME_UNITS and not is_measure(title) else word)
+
+
+def unit(title: str) -> str:
+    """What stands in the brackets that end a title: ms for "deadline (ms)", and % for "p %"."""
+    found = _UNIT.search(title)
+    return (found[1] or found[2] or "").strip().lower() if found else ""
+
+
+def is_percent(title: str) -> bool:
+    return "%" in unit(title) or unit(title) in ("percent", "pct")
+
+
+def is_loss(text: str) -> bool:
+    """Whether a title such as "PER_a" speaks of losses. One of "1 − PER" or "0 = lost" does not."""
+    text = re.sub(r"\b1 ?[-−].*|\b0 ?[=:] ?(not )?\w+", "", text)
+    return _LOSSES.search(" ".join(re.findall(r"[^\W\d_]+", keyword(text)))) is not None
 
 
 def is_measure(title: str) -> bool:
-    """Whether a title such as "delay_a" speaks of a quantity that is no probability."""
-    return not set(words(title)).isdisjoint(_MEASURES.split())
+    """Whether a title such as "delay_a" or "mean" is that of a quantity, and not of a client."""
+    return re.split(r"[\W\d_]", keyword(title))[0] in _MEASURES or is_summary(title)
 
 
-def is_delivery(title: str) -> bool:
-    """Whether a title such as "ack" or "delivery ratio" says that 1 is a success."""
-    beside = (
-        "is was packet pkt frame rx tx crc harq mac phy link rate ratio prob probability flag mean"
-    )
-    return cells.field_of(title) == "success" or _only(title, _DELIVERY.split("|"), beside)
-
-
-def is_outcome(title: str) -> bool:
-    """Whether a title names a transmission's outcome, perhaps without saying which way round."""
-    neutral = _only(title, ["outcome", "result", "value", "status"], "packet tx rx")
-    return neutral or is_delivery(title) or is_loss(title)
-
-
-def is_link(title: str) -> bool:
-    """Whether a title such as "ue" or "dst_addr" says that its column names links."""
-    links = ["name", *cells.LABELS, *SENDERS, *RECEIVERS, *_LINKS.split()]
-    return _only(title, links, "id no nr num number index idx")
-
-
-def is_clock(title: str) -> bool:
-    """Whether a title such as "simTime" can mean nothing but the time."""
-    beside = "sim simulation unix utc local wall stamp rx tx start s us ns"
-    return _only(title, _CLOCKS.split(), beside)
-
-
-def is_index(title: str) -> bool:
-    """Whether a title says that its column numbers or times the rows."""
-    return cells.is_index(title) or is_clock(title) or _TIME_UNIT.search(title) is not None
-
-
-def may_be_time(title: str) -> bool:
-    """Whether a title such as "t" or "recv_time" means the time, if the values bear that out."""
-    found = words(title)
-    timed = not set(found).isdisjoint([*_CLOCKS.split(), "slot"])
-    return is_index(title) or timed or _only(title, _SLOTS.split(), " ".join(cells.CLOCK_UNITS))
-
-
-def is_default(title: str | None) -> bool:
-    """Whether a title is absent, or is one that R, MATLAB or a data frame made up."""
-    return title is None or _DEFAULT.fullmatch(title) is not None
+def is_summary(text: str) -> bool:
+    """Whether a label such as "Total" says that it sums up the others."""
+    return len(text) < 20 and _SUMMARIES.fullmatch(keyword(text)) is not None

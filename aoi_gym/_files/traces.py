@@ -1,134 +1,210 @@
-"""Traces from files and data frames: a column for each client, or a log of links."""
+"""A trace in a table: a column for each client, or a log with a row for each time and link."""
 
-import itertools
-import os
+import dataclasses
 import re
-from pathlib import Path
+import warnings
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import cells, dataframes, octave, table
-from aoi_gym._files.columns import PERCENT, TraceColumn
-from aoi_gym._files.documents import JSON_SUFFIXES, parse_document
-from aoi_gym._files.layout import find_layout
-from aoi_gym._files.log_roles import find_roles
-from aoi_gym._files.logs import pivot
-from aoi_gym._files.numbers import read_numbers
-from aoi_gym._files.table import Row
-from aoi_gym._files.text import MEGABYTE, preview, read_text
-from aoi_gym._files.trace_columns import client_columns, is_index
+from aoi_gym._files import cells, titles
+from aoi_gym._files.table import TEXT, Table, holds_losses
 
-MAX_BYTES = 500 * MEGABYTE
-MAX_CELLS = 100_000_000
-_COMMENT = re.compile(r"\n[#%] +[^\W\d].*")
+_OUTCOMES = cells.BOOLEANS | {"ok": 1.0, "success": 1.0, "received": 1.0, "yes": 1.0, "ack": 1.0}
+_OUTCOMES |= {"lost": 0.0, "fail": 0.0, "failed": 0.0, "dropped": 0.0, "no": 0.0, "nack": 0.0}
+_IF_A_LOG = "; if the file is a log, give it the header time, link, success"
+Trace = tuple[tuple[str, ...] | None, Any]  # The clients' names if known, and `[slot, client]`.
 
 
-def read_trace(path: str | os.PathLike[str]) -> tuple[tuple[str, ...] | None, Any]:
-    """The clients' names, if the file has them, and the values as [slot, client]."""
-    path = Path(path)
-    _refuse_excess(path)
-    text = read_text(path, MAX_BYTES)
-    if path.suffix.lower() in JSON_SUFFIXES and re.match(r"\s*[\[{/]", text):
-        return named_trace(str(path), parse_document(path, text))
-    columns = _read_columns(path, octave.as_table(path, text, MAX_CELLS))
-    roles = find_roles(columns)
-    return pivot(roles) if roles else client_columns(columns)
+def is_header(row: list[str]) -> bool:
+    """Whether a row is the header of a log. That of another trace may hold any names."""
+    roles = set(map(titles.role, row[:100]))
+    return bool(
+        {"time", "index"} & roles
+        and {"names", "sender", "receiver"} & roles
+        and {"success", "outcome"} & roles
+    )
 
 
-def named_trace(source: str, data: Any) -> tuple[tuple[str, ...] | None, Any]:
-    """As `read_trace`, for a data frame or the like. A plain array comes back as it is."""
-    with checks.prefixed(source):
-        frame = dataframes.from_object(data)
-    if frame is None or not frame.columns:
-        return None, data
-    first = frame.columns[0][1]
-    if not checks.is_list(first) or not len(first):
-        raise ValueError(f"{source} must have one row for each slot and one column for each client")
-    # The time may be a column too. The exact limit applies once it is known.
-    if len(first) * max(len(frame.columns) - 1, 1) > MAX_CELLS:
-        raise _too_large(source)
-    columns = dataframes.as_columns(source, frame.columns, len(first), 0)
-    named = [pair for pair in frame.row_labels if pair[0]]
-    roles = find_roles(columns + dataframes.as_columns(source, named, len(first), len(columns)))
-    if roles:
-        return pivot(roles)
-    names, values = client_columns(columns)
-    positions = [re.sub("^(f|column_)", "", column.title or "") for column in columns]
-    return (None if positions == list(map(str, range(len(columns)))) else names), values
+def trace_in(table: Table) -> Trace:
+    if not len(table.lines):
+        raise ValueError(f"{table.source} has no rows of numbers; give one row for each slot")
+    for row in table.above:
+        text = " ".join(row.cells)
+        if titles.is_loss(text) and not re.search("success|pdr", text.lower()):
+            raise holds_losses(f"{table.source}: by its row {row.line}, the file")
+    roles = _log_roles(table)
+    return _from_log(table, *roles) if roles else _from_columns(_with_numbers_as_names(table))
 
 
-def _too_large(source: object) -> ValueError:
-    return ValueError(f"{source} has more values than the limit of {MAX_CELLS:,}")
-
-
-def _read_columns(path: Path, text: str) -> list[TraceColumn]:
-    delimiter = table.find_delimiter(text)
-    sample = table.sample(path, text, delimiter)
-    layout = find_layout(path, text, sample)
-    body = [table.stripped(row) for row in sample if row.line >= layout.start]
-    if "\n# " in text or "\n% " in text:
-        text = _COMMENT.sub("\n", text)
-        body = [row for row in body if next(table.lines(text, row.line), "").strip()]
-    values, labels = read_numbers(path, text, delimiter, layout)
-    header, skipped = layout.header, 0
-
-    def row_number(row: int) -> int:
-        rows = table.rows(path, text, delimiter, layout.start)
-        return next(itertools.islice(rows, row + skipped, None)).line
-
-    def column(i: int) -> TraceColumn:
-        title = header[i] if header else None
-        if title and i not in labels and any("%" in "".join(row.cells[i : i + 1]) for row in body):
-            title = PERCENT.sub("", title) or title  # The values carry their own signs.
-        texts = labels[i].texts if i in labels else None
-        return TraceColumn(str(path), i, title, values[skipped:, i], texts, row_number)
-
-    used = sorted([*layout.numeric, *layout.text])
-    if not header and _starts_with_names([column(i) for i in layout.numeric], body):
-        header, skipped = body[0].cells, 1
-    return list(map(column, used))
-
-
-def _refuse_excess(path: Path) -> None:
-    """Refuse too many values by counting lines, without holding the file in memory."""
-    try:
-        # A value takes at least two bytes.
-        if not 2 * MAX_CELLS < path.stat().st_size <= MAX_BYTES:
-            return
-        head, lines = preview(path, 10 * MEGABYTE)
-        sample = table.sample(path, head, table.find_delimiter(head))
-        layout = find_layout(path, head, sample)
-    except (OSError, ValueError):
-        return  # Reading the file names the cause.
-    rows, last = lines - sum(row.line < layout.start for row in sample), sample[-1].cells
-    counters = [i for i in layout.numeric[:2] if i < len(last) and (cells.number(last[i]) or 0) > 1]
-    if rows * (len(layout.numeric) - len(counters)) > MAX_CELLS:
-        raise _too_large(path)
-
-
-def _starts_with_names(columns: list[TraceColumn], body: list[Row]) -> bool:
-    """Whether the first row of numbers is a header that names the clients by number."""
-    if len(body) < 2:
-        return False
-    clients = [column for column in columns if not is_index(column, column is columns[0])]
-    first, *below = ([row.cells[column.position] for column in clients] for row in body)
-    if not first or not all(map(str.isdigit, first)) or len(set(first)) < len(first):
-        return False
-    rest = [cell for row in below for cell in row]
-    if all(cell.lower() in cells.BOOLEANS for cell in rest):
-        return True
-    pointed = len(below) >= 3 and all("." in cell or "," in cell for cell in rest)
-    if pointed and (first == ["0", "1"] or (first == ["0"] and {"0.0", "1.0"} & set(rest))):
+def _with_numbers_as_names(table: Table) -> Table:
+    """A first row such as 7,12,18 is a header, since it holds no probabilities."""
+    if table.header is not None or len(table.lines) < 2:
+        return table
+    first = [str(column[0]) for column in table.columns]
+    if not all(map(str.isdigit, first)) or len(set(first)) < len(first):
+        return table
+    rest = dataclasses.replace(
+        table, header=first, columns=[c[1:] for c in table.columns], lines=table.lines[1:]
+    )
+    below = [cell for column in rest.columns for cell in column[:50].tolist()]
+    if (
+        len(below) > 2 * len(first)
+        and first in (["0"], ["0", "1"])
+        and all(re.search("[.,]", cell) for cell in below)
+    ):
         raise ValueError(
-            f"{columns[0].source}: row {body[0].line} may be the numbers of "
-            f"{'two clients' if first[1:] else 'a client'}, or data; replace it with the clients' "
-            "names, or put their names above it"
+            f"{table.source}: row {table.lines[0]} may be the numbers of clients, or data; put the "
+            "clients' names in its place, or above it"
         )
-    # A log's first row is like its others, whose links and times pass 1 too.
-    if any((column.values[1:] > 1).sum() > 1 for column in clients):
-        return False
-    # A lone 2 among zeros and ones is a wrong value, unless the row counts up.
-    numbers = np.array([column.values[0] for column in clients])
-    return bool(numbers.max() > 1 and ((numbers > 1).sum() > 1 or (np.diff(numbers) == 1).all()))
+    named = max(map(int, first)) > 1 and all((cells.number(cell) or 0) <= 1 for cell in below)
+    return rest if named or all(cell.lower() in cells.BOOLEANS for cell in below) else table
+
+
+def _from_columns(table: Table) -> Trace:
+    skipped = [column for column in range(len(table.columns)) if _is_no_client(table, column)]
+    clients = sorted(set(range(len(table.columns))) - set(skipped))
+    if not clients:
+        raise ValueError(
+            f"{table.source} holds no probabilities, but only times or an index; give a column for "
+            "each client, with its probability of success in each slot"
+        )
+    for column in skipped[:1]:
+        _refuse_log(table, column, clients)
+    names = [table.titles[column] for column in clients]
+    roles = list(map(titles.role, names))
+    for column, name in zip(clients, names, strict=True):
+        if table.header and not name:
+            raise ValueError(f"{table.where(column)} is empty in the header; name it, or remove it")
+        if titles.is_measure(name) or (
+            "success" in roles and titles.role(name) in ("names", "weights")
+        ):
+            raise ValueError(
+                f"{table.where(column)} does not seem to be a client, and a trace has a column for "
+                f"each; remove or rename it, or pass a table of clients as the network{_IF_A_LOG}"
+            )
+    for name, uses in Counter(names if table.header else ()).most_common(1):
+        if uses > 1:
+            raise ValueError(f"{table.source} has {uses} columns called {checks.shown(name)}")
+    try:
+        values = np.column_stack([table.probabilities(column) for column in clients])
+    except ValueError as error:
+        raise ValueError(f"{error}{_IF_A_LOG if len(table.columns) > 2 else ''}") from None
+    names = [re.sub(r"\s*([(\[]%[)\]]|%)$", "", name) for name in names]
+    return tuple(names) if table.header else None, values
+
+
+def _is_no_client(table: Table, column: int) -> bool:
+    """Whether a column holds times, row names or notes. A title alone never decides that."""
+    title, values = table.titles[column], table.values(column)
+    role, texts = titles.role(title), table.columns[column][:50].astype(TEXT).tolist()
+    untitled = not title and (table.header is not None or column == 0)
+    if np.isnan(values).all() or all(map(cells.is_date, texts[:2])):
+        row_names = untitled and len(set(texts)) == len(texts)
+        skip = row_names or role in ("time", "index", "notes") or cells.is_date(texts[0])
+        if skip and role != "notes":
+            table.refuse_summaries(column)
+        return skip
+    if role == "notes" and np.isnan(values).any():
+        return True
+    if role in ("time", "index") or untitled:
+        table.refuse_summaries(column)
+    steps, levels = np.diff(values), np.unique(values)
+    rises, beyond = bool((steps >= 0).all()), levels[-1] > 1 and not titles.is_percent(title)
+    if role in ("time", "index") or (untitled and table.header):
+        whole = beyond and not (values % 1).any()
+        if whole or (steps > 0).all() or (rises and not set(levels) <= {0, 1}):
+            return True
+        if role == "time" and not np.isnan(values).any():
+            raise ValueError(f"{table.where(column)} does not rise as the time does; sort the rows")
+    counts = len(steps) > 2 or (len(steps) and (levels[0] > 1 or not (values % 1).any()))
+    if beyond and rises and (len(table.columns) == 1 or (counts and (steps > 0).all())):
+        return True
+    even = len(levels) > 3 and np.allclose(np.diff(levels), levels[1] - levels[0])
+    if rises and (even or len(levels) > 7) and not (title and len(table.columns) == 1):
+        raise ValueError(
+            f"{table.where(column)} rises steadily, so it holds no probabilities but times, or "
+            f"else is a client; call it time, or remove it{_IF_A_LOG}"
+        )
+    return False
+
+
+def _refuse_log(table: Table, time: int, clients: list[int]) -> None:
+    """Refuse a column that takes each of its values once at each time, as a log's links do."""
+    times = table.columns[time]
+    if len(times) < 6 or times[0] != times[1] or len(clients) < 2:
+        return
+    slots = len(set(times.tolist()))
+    for column in clients[:5]:
+        links = table.columns[column].tolist()
+        once_each = len(set(zip(times.tolist(), links, strict=True))) == len(links)
+        if once_each and len(links) > 0.8 * slots * len(set(links)):
+            raise ValueError(
+                f"{table.where(column)} takes each of its values once at each time, as a log's "
+                f"links do and a client does not{_IF_A_LOG}"
+            )
+
+
+def _log_roles(table: Table) -> tuple[int, list[int], int] | None:
+    """The columns of a log's time, of its link or the link's two ends, and of its outcome."""
+    words, roles = list(map(titles.field_of, table.titles)), list(map(titles.role, table.titles))
+
+    def having(*wanted: str) -> list[int]:
+        return [c for role in wanted for c, own in enumerate(roles) if own == role]
+
+    outcomes = having("success", "outcome") or [c for c, word in enumerate(words) if word == "rx"]
+    links = having("names")[:1] or [c for c in having("sender", "receiver") if c not in outcomes]
+    links = links or [c for c, word in enumerate(words) if word == "id"]
+    times = [c for c in having("time", "index") if c not in links]
+    if not times or not links:
+        return None
+    for column in set(range(len(roles))) - {*times, *links} if not outcomes else ():
+        if titles.is_loss(table.titles[column]):
+            raise holds_losses(table.where(column))
+        worded = all(cell.lower() in _OUTCOMES for cell in table.texts(column)[:50])
+        if worded and words[column] in ("status", "result"):
+            outcomes = [column]
+    # Of a slot's number and a packet's own time, the first is what the links share.
+    time = min(times, key=lambda column: len(set(table.texts(column))))
+    return (time, links, outcomes[0]) if outcomes else None
+
+
+def _from_log(table: Table, time: int, ends: list[int], outcome: int) -> Trace:
+    values = table.probabilities(outcome, _OUTCOMES)
+    for column in (time, *ends):
+        for row, cell in enumerate(table.texts(column)):
+            if cell.lower() in ("", "nan", "n/a"):
+                raise ValueError(f"{table.where(column, row)} is empty or missing; fill it in")
+    ends = [column for column in ends if len(set(table.texts(column))) > 1] or ends[-1:]
+    parts = zip(*(map(cells.label, table.texts(column)) for column in ends), strict=True)
+    links = ["->".join(map(str, own)) for own in parts]
+    numbers, moments = table.values(time), table.texts(time)
+    names = sorted(set(links), key=lambda x: re.sub(r"\d+", lambda digits: digits[0].zfill(20), x))
+    keys = moments if np.isnan(numbers).any() else numbers.tolist()
+    # Only numbers and ISO dates can be sorted. Other times are taken in the file's order.
+    sortable = keys is not moments or re.match(r"\d{4}-\d\d-\d\d|\d\d:\d\d", moments[0])
+    order = sorted(set(keys)) if sortable else list(dict.fromkeys(keys))
+    shown, rows = dict(zip(keys, moments, strict=True)), dict[Any, int]()
+    for row, pair in enumerate(zip(keys, links, strict=True)):
+        if rows.setdefault(pair, row) != row:
+            raise ValueError(
+                f"{table.source}: rows {table.lines[rows[pair]]} and {table.lines[row]} both give "
+                f"link {checks.shown(pair[1])} at time {moments[row]}; keep one, or their mean"
+            )
+    for key, name in ((key, name) for key in order for name in names if (key, name) not in rows):
+        raise ValueError(
+            f"{table.source} is a log of links, but has no row for link {checks.shown(name)} at "
+            f"time {shown[key]}, which may be a loss or a pause. To make a trace, give every link "
+            "a row at every time, with 0 for a loss"
+        )
+    steps = np.diff(order) if keys is not moments else np.zeros(0)
+    if (
+        len(steps) > 2
+        and steps.max() > 1.5 * steps.min()
+        and np.isclose(np.median(steps), steps.min())
+    ):
+        gap = " and ".join(shown[key] for key in order[steps.argmax() :][:2])
+        warnings.warn(f"{table.source} has no rows between the times {gap}", stacklevel=2)
+    return tuple(names), values[[[rows[key, name] for name in names] for key in order]]

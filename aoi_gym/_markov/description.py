@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import cells
+from aoi_gym._files import cells, titles
 from aoi_gym._files.documents import as_numbers, renamed
+from aoi_gym._files.table import Table
 from aoi_gym._markov import network
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.records import counted_models
@@ -84,7 +85,8 @@ def _is_stored(fields: Mapping[str, Any]) -> bool:
             and any(name.isdecimal() for name in fields["names"])
             and all(isinstance(model, Mapping) for model in fields["models"])
             and all(
-                set(field_names(model.get("type"))) - {"max_age", "age_cost"} <= model.keys()
+                set(field_names(model.get("type"))) - {"max_age", "age_cost", "layout"}
+                <= model.keys()
                 for model in fields["models"]
             )
             and all(
@@ -200,8 +202,8 @@ def _client(entry: Any, changes: dict[str, Any]) -> Client:
 def field_name(key: str) -> str:
     """The field that a key stands for, in any letter case and in the usual notation."""
     word = cells.keyword(key)
-    synonym = {"weights": "weight", "names": word}.get(cells.field_name(word))
-    return word if word in FIELDS else synonym or cells.field_name(word)
+    synonym = {"weights": "weight", "names": word}.get(titles.field_name(word))
+    return word if word in FIELDS else synonym or titles.field_name(word)
 
 
 def field_value(name: str, value: Any, folder: Path) -> Any:
@@ -214,7 +216,8 @@ def field_value(name: str, value: Any, folder: Path) -> Any:
         return cells.keyword(value).replace("_", "-")
     if isinstance(value, Mapping) and name == "models":
         if not all(isinstance(item, Mapping) for item in value.values()):
-            return from_document(value, folder / "models")
+            written = renamed(value.items(), field_name)
+            return {key: field_value(key, item, folder) for key, item in written.items()}
         return {client: field_value(name, item, folder) for client, item in value.items()}
     if isinstance(value, Mapping):
         items = {key: as_numbers(item) for key, item in value.items()}
@@ -235,11 +238,7 @@ def _limit(value: Any) -> Any:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
-def from_document(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
-    """The fields in a TOML or JSON file."""
-    written = renamed(document.items(), field_name)
-    return {name: field_value(name, value, path.parent) for name, value in written.items()}
-
-
-def from_table(path: Path, text: str) -> dict[str, Any]:
-    raise ValueError(f"{path}: a table cannot hold models; list them in a TOML or JSON file")
+def from_table(table: Table) -> dict[str, Any]:
+    raise ValueError(
+        f"{table.source}: a table cannot hold models; list them in a TOML or JSON file"
+    )

@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import cells
+from aoi_gym._files import cells, titles
 from aoi_gym._files.documents import as_numbers, renamed
-from aoi_gym._files.links import link_column, read_links
+from aoi_gym._files.links import link_triples, refuse_lookalikes
+from aoi_gym._files.table import Table
 from aoi_gym._multihop.network import FIELDS, MultiHopNetwork
 from aoi_gym._networks import check_fields
 
@@ -42,21 +43,16 @@ def field_value(name: str, value: Any, folder: Path) -> Any:
     if name == "links" and isinstance(value, str):
         return folder / Path(value.replace("\\", "/")).expanduser()
     if name in ("links", "flows") and isinstance(value, list):
-        items = (_positional(name, i, item) for i, item in enumerate(value))
+        items = [_positional(name, i, item) for i, item in enumerate(value)]
+        if name == "links":
+            refuse_lookalikes(node for x in items if isinstance(x, list) for node in x[:2])
         # Only the third place holds a number: a node called "007" keeps its name.
         return [[*x[:2], *as_numbers(x[2:])] if isinstance(x, list) else x for x in items]
     return cells.keyword(value) if isinstance(value, str) and name != "flows" else value
 
 
-def from_document(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
-    """The fields in a TOML or JSON file."""
-    written = renamed(document.items(), field_name)
-    return {name: field_value(name, value, path.parent) for name, value in written.items()}
-
-
-def from_table(path: Path, text: str) -> dict[str, Any]:
-    """The fields in a table of links."""
-    return {"links": read_links(path, text)}
+def from_table(table: Table) -> dict[str, Any]:
+    return {"links": link_triples(table)}
 
 
 def _positional(field: str, place: int, item: Any) -> Any:
@@ -65,7 +61,7 @@ def _positional(field: str, place: int, item: Any) -> Any:
         return item
     keys = _LINK_KEYS if field == "links" else _FLOW_KEYS
     with checks.prefixed(f"{field}[{place}]"):
-        named = renamed(item.items(), link_column if field == "links" else _flow_key)
+        named = renamed(item.items(), titles.role if field == "links" else _flow_key)
         for key in named:
             checks.one_of("key", key, keys)
         if missing := [key for key in keys if key not in named and key != "weight"]:
@@ -74,4 +70,4 @@ def _positional(field: str, place: int, item: Any) -> Any:
 
 
 def _flow_key(key: str) -> str:
-    return _FLOW_KEY_OF.get(link_column(key), link_column(key))
+    return _FLOW_KEY_OF.get(titles.role(key), titles.role(key))

@@ -3,15 +3,13 @@
 import numbers
 import os
 from collections.abc import Iterable, Mapping, Set
-from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._files.links import MAX_LINKS, read_links
-from aoi_gym._files.text import read_text
-from aoi_gym._networks import MAX_BYTES
+from aoi_gym._files.links import MAX_LINKS
+from aoi_gym._files.reading import read_links
 
 MAX_NODES = 2_000
 MAX_PAIRS = 2_000  # Of a flow and one of its destinations.
@@ -91,13 +89,10 @@ def checked_flows(given: Any, nodes: Mapping[str, Node]) -> tuple[Flow, ...]:
 
 
 def _triples(given: Any) -> Iterable[Any]:
-    if isinstance(given, str | os.PathLike):
-        path = Path(given)
-        return read_links(path, read_text(path, MAX_BYTES))
+    if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
+        return read_links(given)
     if hasattr(given, "is_directed"):
         return _edges(given)
-    if hasattr(given, "to_csv"):  # A data frame's columns are found by name, as a file's are.
-        return read_links(Path("the data frame"), given.to_csv(index=False))
     if not _is_collection(given):
         raise ValueError(
             f"links must be a list of {_LINK}, a table's path or a NetworkX graph, not "

@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import seeding
 
+from aoi_gym._checks import UnexpectedKeywordError
 from aoi_gym._networks import NetworkLike, resolve, resolve_frames
 from aoi_gym._problem import AnyNetwork, Seeds, Simulator
 from aoi_gym._rng import next_seeds
@@ -29,7 +30,12 @@ class Episodes:
         frames: int | None,
         *rewards: Any,
     ) -> None:
-        self._network = self._playing = resolve(network, **overrides)
+        try:
+            self._network = self._playing = resolve(network, **overrides)
+        except UnexpectedKeywordError as error:
+            # TorchRL tries keywords of its own, and drops one only if it reads these very words.
+            error.args = (f"{error} (got an unexpected keyword argument {error.name!r})",)
+            raise
         self.frames = resolve_frames(network, self._network, frames)
         self._default_frames = self.frames if frames is None else None
         self._copies, self._rewards = copies, rewards

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym._checks import HUGE, whole
+from aoi_gym._checks import HUGE, one_of, whole
 from aoi_gym.models._client import Client
 from aoi_gym.models._fields import check, numbers, stochastic
 from aoi_gym.models._table import Table, action_names
+
+_OWN, _BY_ACTION = "state, action, next", "action, state, next"
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,10 +23,15 @@ class MatrixClient(Client):
     Action 0 is passive. With two actions they are named "wait" and "send", and with more "wait",
     "send1", "send2" and so on.
 
+    With two states and two actions both layouts have the same shape, so a wrong `layout` cannot be
+    noticed and gives another arm. One matrix for each action is `"action, state, next"`.
+
     Args:
-        transitions: The probabilities `[state, action, next]`.
-        rewards: The rewards `[state, action]`.
+        transitions: The probabilities, as an array or a list of dense or sparse matrices.
+        rewards: The rewards `[state, action]`, in either layout.
         initial_state: The first state. States that it cannot lead to are left out.
+        layout: The order of the axes of `transitions`: `"state, action, next"`, or
+            `"action, state, next"` as in pymdptoolbox. The client keeps them in the first.
 
     Examples:
         >>> stay_or_swap = [[[1, 0], [0, 1]], [[0, 1], [1, 0]]]
@@ -34,12 +42,15 @@ class MatrixClient(Client):
     transitions: Any
     rewards: Any
     initial_state: int = 0
+    layout: str = field(default=_OWN, kw_only=True, repr=False)
 
     class State(NamedTuple):
         state: int = 0
 
     def __post_init__(self) -> None:
-        check(self, transitions=_transitions, rewards=self._rewards)
+        check(self, layout=_layout)
+        check(self, transitions=partial(_transitions, layout=self.layout), rewards=self._rewards)
+        check(self, layout=lambda *_: _OWN)
         check(self, initial_state=lambda name, value: whole(name, value, len(self.rewards) - 1, 0))
         self.transitions.flags.writeable = self.rewards.flags.writeable = False
 
@@ -57,7 +68,7 @@ class MatrixClient(Client):
         return 0 - self.rewards[state.state, action]
 
     def _rewards(self, name: str, value: Any) -> Any:
-        rewards, shape = numbers(name, value), self.transitions.shape[:2]
+        rewards, shape = numbers(name, _dense(value)), self.transitions.shape[:2]
         if rewards.shape != shape:
             hint = ", so its axes seem to be swapped" if rewards.shape == shape[::-1] else ""
             raise ValueError(
@@ -88,17 +99,34 @@ class MatrixClient(Client):
         return replace(table, states=tuple(map(self.State, states.tolist())))
 
 
-def _transitions(name: str, value: Any) -> Any:
-    array = numbers(name, value)
-    shape = array.shape
-    if array.ndim != 3 or shape[0] != shape[2] or shape[1] < 2:
-        hint = ""
-        if array.ndim == 3 and shape[0] != shape[2] and shape[1] in (shape[0], shape[2]):
-            order = "1, 0, 2" if shape[1] == shape[2] else "0, 2, 1"
+def _layout(name: str, value: Any) -> str:
+    return one_of(name, ", ".join(str(value).replace(",", " ").split()), (_OWN, _BY_ACTION))
+
+
+def _dense(value: Any) -> Any:
+    """`value` with arrays in place of SciPy's sparse matrices."""
+    if hasattr(value, "toarray"):
+        return value.toarray()
+    is_list = isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object)
+    return [x.toarray() if hasattr(x, "toarray") else x for x in value] if is_list else value
+
+
+def _transitions(name: str, value: Any, layout: str) -> Any:
+    array = numbers(name, _dense(value))
+
+    def fits(order: str) -> bool:
+        sizes = dict(zip(order.split(", "), array.shape, strict=False))
+        return array.ndim == 3 and sizes["state"] == sizes["next"] and sizes["action"] > 1
+
+    if not fits(layout):
+        other = _OWN if layout == _BY_ACTION else _BY_ACTION
+        hint = f'; its axes seem to be swapped, so pass layout="{other}"' * fits(other)
+        if not hint and fits("state, next, action"):
+            order = "0, 2, 1" if layout == _OWN else "2, 0, 1"
             hint = f"; its axes seem to be swapped, which np.transpose({name}, ({order})) mends"
         raise ValueError(
-            f"{name} has shape {shape}, but must be {name}[state, action, next], with two or "
-            f"more actions{hint}"
+            f"{name} has shape {array.shape}, but must be {name}[{layout}], with two or more "
+            f"actions{hint}"
         )
-    stochastic(name, array, "state, action, next")
-    return array
+    stochastic(name, array, layout)
+    return array if layout == _OWN else np.ascontiguousarray(array.swapaxes(0, 1))

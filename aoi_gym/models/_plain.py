@@ -44,7 +44,8 @@ def from_plain(data: Mapping[str, Any]) -> models.Client:
         if name not in known:
             raise checks.UnexpectedKeywordError(
                 f"{_NAMES[kind]} has no field {checks.shown(name)}; "
-                + checks.suggestion(name, known)
+                + checks.suggestion(name, known),
+                name,
             )
     needed = [f.name for f in dataclasses.fields(kind) if f.default is dataclasses.MISSING]
     if missing := [name for name in needed if name not in given]:
@@ -56,7 +57,7 @@ def to_plain(client: Any) -> dict[str, Any] | None:
     """What `from_plain` takes, or None for a client that needs a user's code."""
     if type(client) not in _NAMES:
         return None
-    fields = {field.name: getattr(client, field.name) for field in dataclasses.fields(client)}
+    fields = {f.name: getattr(client, f.name) for f in dataclasses.fields(client) if f.repr}
     if any(map(callable, fields.values())):
         return None
     plain = {name: _listed(value) for name, value in fields.items() if value is not None}

@@ -214,3 +214,23 @@ def test_scenarios_lists_networks_that_can_be_loaded_again(run):
     listed = run("scenarios --json").json["scenarios"]
     assert all(table.count(f"\n{name} ") == 1 for name in SCENARIOS)
     assert Network.load(listed["bursty"]["network"]) == Network.load("bursty")
+
+
+@pytest.mark.parametrize("error", ["EOFError", "BrokenPipeError"])
+def test_an_error_that_the_parser_would_swallow_is_shown_with_its_line(run, error):
+    Path("mine.py").write_text(f"def act(observation):\n    raise {error}(32, 'x')", "utf-8")
+    assert f"mine.py, line 2: {error}" in run("compare weighted --policy mine.py:act").mistake
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("harq --flow a:b", "field of a MultiHopNetwork only"),
+        ("harq --set decya=1", "did you mean 'decay'"),
+        ("weighted --set wieghts=1", "did you mean 'weights'"),
+        ("relay --set routnig=any", "did you mean 'routing'"),
+    ],
+)
+def test_a_field_that_the_network_lacks_is_refused_in_our_own_words(run, flags, message):
+    found = run(f"compare {flags}").mistake
+    assert message in found and "keyword" not in found

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from aoi_gym._experiments.bench import excess, result, second
+from aoi_gym._experiments.bench import excess, result
+from aoi_gym._experiments.bench.entries import Entry
 from aoi_gym._experiments.bench.suite import SECOND
 
 LEARNER = """
@@ -37,8 +38,7 @@ def store(folder, factors, scenarios=tuple(SECOND.runs), **subject):
 
     stages = {n: {name: runs(name, seeds) for name in scenarios} for n, seeds in factors.items()}
     subject |= {"policy" if None in factors else "agent": "mine.py:make"}
-    found = result.header(SECOND, subject, second.summarize(stages), [])
-    result.save(found, second.table(found), second.csv_rows(found), Path(folder))
+    result.save(result.record(SECOND, subject, Entry("", stages)), Path(folder))
 
 
 def test_a_learner_is_scored_at_each_budget_resumes_and_gets_a_report(run):
@@ -88,7 +88,7 @@ def test_a_baseline_that_a_kind_lacks_is_not_run_and_an_infeasible_one_gains_not
 
 @pytest.fixture
 def report(run, monkeypatch):
-    monkeypatch.setattr("aoi_gym._experiments.report.building.figure_bytes", lambda *_: b"")
+    monkeypatch.setattr("aoi_gym._experiments.bench.report.figure_bytes", lambda *_: b"")
     return lambda words: run(f"report {words} --out paper --json")
 
 

@@ -78,7 +78,7 @@ def test_a_learners_cell_equals_training_by_hand_and_names_stay_text(run):
     [
         (SPEC, "--workers 0", "--workers must be"),
         (SPEC, "--workers 2 --dask ADDRESS", "either --workers"),
-        (SPEC.replace('"two-clients"', "two-clients"), "", "put text in quotes"),
+        (SPEC.replace('"two-clients"', "two-clients"), "", "put text in straight quotes"),
     ],
     ids=["workers", "both", "syntax"],
 )

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from aoi_gym import evaluate
-from aoi_gym._experiments.bench import second
+from aoi_gym._experiments.bench import result, tables
 from aoi_gym._experiments.bench.running import Benchmark, departures
 from aoi_gym._experiments.bench.suite import SECOND, SEEDS
-from aoi_gym._experiments.execution.pools import Where
-from aoi_gym._experiments.store import open_store
+from aoi_gym._experiments.jobs.pools import Where
+from aoi_gym._experiments.jobs.store import open_store
 from aoi_gym._simulator import KernelSimulator
 from aoi_gym._step_count import counting_steps
 from aoi_gym.baselines import Greedy
@@ -30,8 +30,10 @@ def make(network, seed, steps):
 """
 
 
-def bench_policy(spec, scenarios):
-    return Benchmark(SECOND, scenarios, Where(1)).policy(spec)
+@pytest.fixture
+def bench(tmp_path):
+    with open_store(tmp_path / "store") as store:
+        yield lambda scenarios, **more: Benchmark(SECOND, scenarios, store, Where(1), **more)
 
 
 def test_no_training_validation_or_evaluation_meets_a_benchmarks_episode(monkeypatch):
@@ -54,8 +56,8 @@ def test_no_training_validation_or_evaluation_meets_a_benchmarks_episode(monkeyp
     assert len(set(own) - met) == len(own)
 
 
-def test_a_scenarios_entry_follows_from_its_costs():
-    entry = bench_policy("greedy", ["weighted"])["scenarios"]["weighted"]
+def test_a_scenarios_entry_follows_from_its_costs(bench):
+    entry = bench(["weighted"]).policy("greedy")["scenarios"]["weighted"]
     env, policy = BroadcastEnv("weighted"), Greedy("weighted")
     observation, done = env.reset(seed=SECOND.seeds("weighted")[7])[0], False
     while not done:
@@ -67,18 +69,19 @@ def test_a_scenarios_entry_follows_from_its_costs():
     assert entry["reference"]["kind"] == "optimum"
 
 
-def test_a_scenario_that_cannot_be_run_counts_as_randomized_and_says_why(tmp_path):
+def test_a_scenario_that_cannot_be_run_counts_as_randomized_and_says_why(tmp_path, bench):
     source = tmp_path / "mine.py"
     source.write_text(
         "from aoi_gym.baselines import Whittle\npolicy = Whittle('deadline')", encoding="utf-8"
     )
-    found = bench_policy(f"{source}:policy", ["deadline", "weighted"])
+    found = bench(["deadline", "weighted"]).policy(f"{source}:policy")
     assert (found["not_run"], found["counts_as_randomized"]) == (["weighted"], "not run")
-    label, *_, figure = second.table(found).rows[-1]
+    table = tables.entry_table(result.entry_in(found), found)
+    label, *_, figure = table.rows[-1]
     assert (label, figure[-3:]) == ("excess (subset, incomplete, 1 as Randomized)", "(n)")
-    assert "not run: the policy was made for 4 clients" in second.table(found).to_latex()
+    assert "not run: the policy was made for 4 clients" in table.to_latex()
     with pytest.raises(ValueError, match=r"no scenario could be run.*made for 4 clients"):
-        bench_policy(f"{source}:policy", ["weighted"])
+        bench(["weighted"]).policy(f"{source}:policy")
 
 
 def test_a_learner_resumes_and_its_departures_are_recorded(tmp_path, monkeypatch):
@@ -88,7 +91,7 @@ def test_a_learner_resumes_and_its_departures_are_recorded(tmp_path, monkeypatch
     def run(steps=30):
         Path("calls.txt").write_bytes(b"")
         with open_store(tmp_path / "out") as store:
-            found = Benchmark(SECOND, ["weighted"], Where(1), store).learner(
+            found = Benchmark(SECOND, ["weighted"], store, Where(1)).learner(
                 "mine.py:make", {steps: 5}
             )
         return found, Path("calls.txt").read_text(encoding="utf-8")
@@ -144,11 +147,9 @@ def test_steps_through_evaluate_count_once_on_every_path():
         assert steps == {"evaluate": 60}
 
 
-def test_a_failure_is_told_with_its_seed(tmp_path):
+def test_a_failure_is_told_with_its_seed(tmp_path, bench):
     source, told = tmp_path / "mine.py", []
     source.write_text("def make(network, seed):\n    return 'greedy' * (1 // (1 - seed))", "utf-8")
     with pytest.raises(ValueError, match="no scenario"):
-        Benchmark(SECOND, ["weighted"], Where(1), tell=told.append).learner(
-            f"{source}:make", {9: 2}
-        )
+        bench(["weighted"], tell=told.append).learner(f"{source}:make", {9: 2})
     assert "weighted failed, and counts as Randomized at 9 steps: seed 1: " in " ".join(told)

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from aoi_gym._evaluation.evaluation import evaluate_on
-from aoi_gym._experiments.bench import excess, second
+from aoi_gym._experiments.bench import excess, result, tables
+from aoi_gym._experiments.bench.entries import ALL, Entry, shortfall
 from aoi_gym._experiments.bench.excess import estimate
 from aoi_gym._experiments.bench.suite import SECOND
-from aoi_gym._experiments.store import digest
+from aoi_gym._experiments.jobs.store import digest
 from aoi_gym._networks import resolve
 from aoi_gym._scenarios import SCENARIOS
 from aoi_gym._scenarios.broadcast import BROADCAST
@@ -93,7 +94,7 @@ def test_the_best_known_policy_is_between_the_floor_and_every_feasible_baseline(
 def test_the_excess_is_the_geometric_mean_of_the_ratios_less_one():
     outcomes = near_best(1.0) | {"mesh": [frozen_run("mesh", "best_known", 1.21)]}
     outcomes["relay"] = [frozen_run("relay", "best_known", factor) for factor in (0.8, 1.0)]
-    found = second.summarize({None: outcomes})
+    found = result.scores(SECOND, Entry("", {None: outcomes}))
     assert found["excess"] == pytest.approx((1.21 * 0.9) ** (1 / 12) - 1)
     assert found["scenarios"]["relay"]["excess"] == pytest.approx(-0.1)  # A new record.
 
@@ -110,7 +111,7 @@ def test_failing_any_one_scenario_worsens_the_excess_to_that_of_randomized(name)
     }
     for reason, outcome in failures.items():
         assert excess.excess(near_best() | {name: outcome})[0] == pytest.approx(randomized)
-        assert second.shortfall(name, outcome) == reason
+        assert shortfall({name: outcome}) == reason
 
 
 @pytest.mark.parametrize("policy", ["randomized", "greedy", "max-weight", "whittle", "lagrangian"])
@@ -125,10 +126,9 @@ def test_a_reference_result_and_the_manual_follow_from_the_frozen_costs(path):
     stored, page = json.loads(path.read_bytes()), (ROOT / "docs/benchmark.md").read_text("utf-8")
     (row,) = (line for line in page.splitlines() if line.startswith(f"| {path.stem} |"))
     for stage in stored["budgets"] or [stored]:
-        outcomes = {name: e.get("error") or e["seeds"] for name, e in stage["scenarios"].items()}
-        value, ends = excess.excess(outcomes)
-        assert value == pytest.approx(stage["excess"])
-        assert f"| {second.excess_cell(value, ends, places=2)} " in row
+        found = result.entry_in(stored).rows[stage["steps"], ALL] | {"counts_as_randomized": None}
+        assert found["excess"] == pytest.approx(stage["excess"])
+        assert f"| {tables.excess_cell(found, places=2)} " in row
 
 
 @pytest.mark.parametrize("seeds", [1, 3])

@@ -3,16 +3,16 @@ import sqlite3
 
 import pytest
 
-from aoi_gym._experiments.store import FILE, open_store
+from aoi_gym._experiments.jobs.store import FILE, open_store
 
 
 def test_a_folder_has_one_user_at_a_time(tmp_path):
     with open_store(tmp_path) as store:
-        store.put([("a", {"mean": 0.1})])
+        store.put([("a", {"mean": 0.1, "files": {}})])
         with pytest.raises(ValueError, match="another run is using"), open_store(tmp_path):
             pass
     with open_store(tmp_path) as store:
-        assert (store.get("a"), store.get("b")) == ({"mean": 0.1}, None)
+        assert (store.get("a"), store.get("b")) == ([{"mean": 0.1, "files": {}}], [])
 
 
 def test_someone_elses_results_are_not_overwritten(tmp_path):

@@ -20,4 +20,4 @@ def test_every_point_of_a_documented_spec_is_a_network(tmp_path, spec):
     (tmp_path / "mine.py").write_text(SOLAR, encoding="utf-8")
     (tmp_path / "spec.toml").write_text(spec, encoding="utf-8")
     plan = read_spec(tmp_path / "spec.toml")[0]
-    assert len({plan.key(plan.cell(index)) for index in range(plan.size)}) > len(plan.methods)
+    assert len({plan.key(index) for index in range(plan.size)}) > len(plan.methods)

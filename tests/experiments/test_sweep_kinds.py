@@ -3,16 +3,16 @@
 import csv
 import pickle
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from aoi_gym import MarkovNetwork, MultiHopNetwork, Network, evaluate, theory
-from aoi_gym._experiments.execution.work import attempt
-from aoi_gym._experiments.store import open_store
-from aoi_gym._experiments.sweep import results
-from aoi_gym._experiments.sweep.cells import Cells
+from aoi_gym._experiments.jobs.pools import Where
+from aoi_gym._experiments.jobs.work import attempt
 from aoi_gym._experiments.sweep.plot import Curves
+from aoi_gym._experiments.sweep.running import run_sweep
 from aoi_gym._experiments.sweep.spec import read_spec
 from aoi_gym.models import BernoulliLink, HybridARQ
 
@@ -65,16 +65,14 @@ def read(tmp_path):
 
 
 @pytest.fixture
-def sweep(read, tmp_path, monkeypatch):
+def sweep(read, tmp_path, monkeypatch, cells_run_here):
     """Gives the rows of results.csv, and the plot's axes."""
     figures = []
     monkeypatch.setattr(Curves, "save", lambda self, _: figures.append(self.figure()))
 
     def sweep(text):
-        cells = Cells(read(text))
-        with open_store(tmp_path / "out") as store:
-            store.put((cells.key(i), attempt(cells, i)) for i in range(cells.size))
-            results.save(cells.plan, text, store, tmp_path / "out", lambda _: None)
+        read(text)
+        run_sweep(tmp_path / "in" / "spec.toml", tmp_path / "out", Where(1))
         with (tmp_path / "out" / "results.csv").open(encoding="utf-8") as file:
             return list(csv.DictReader(file)), figures[-1].axes[0]
 
@@ -121,13 +119,13 @@ def test_links_from_a_file_travel_with_the_plan(read, tmp_path, key):
 
 
 def test_a_grids_keys_are_the_arguments_of_ones_own_function(read, tmp_path):
-    cells = Cells(read(WITH_CODE))
-    key, sent = cells.key(1), pickle.dumps(cells)
-    assert Cells(read(WITH_CODE)).key(1) == key != cells.key(0)
-    assert Cells(read(WITH_CODE, OWN.replace("return state.age", "return 1"))).key(1) != key
+    plan = read(WITH_CODE)
+    key, sent = plan.key(1), pickle.dumps(replace(plan, project=plan.project.packed()))
+    assert read(WITH_CODE).key(1) == key != plan.key(0)
+    assert read(WITH_CODE, OWN.replace("return state.age", "return 1")).key(1) != key
     shutil.rmtree(tmp_path / "in")
     expected = evaluate("greedy", MarkovNetwork([BernoulliLink(0.9)] * 3), runs=2)
-    assert attempt(pickle.loads(sent), 1)["mean"] == expected.mean
+    assert attempt(pickle.loads(sent), 1, key).result["mean"] == expected.mean
 
 
 @pytest.mark.parametrize(

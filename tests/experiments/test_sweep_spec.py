@@ -1,12 +1,12 @@
 import pickle
 import shutil
+from dataclasses import replace
 
 import pytest
 
 from aoi_gym import Network, RandomNetworks, evaluate
-from aoi_gym._experiments.execution.work import attempt
-from aoi_gym._experiments.store import software
-from aoi_gym._experiments.sweep.cells import Cells
+from aoi_gym._experiments.jobs.store import software
+from aoi_gym._experiments.jobs.work import attempt
 from aoi_gym._experiments.sweep.spec import read_spec
 
 SIMPLE = """
@@ -18,18 +18,14 @@ slots_per_frame = [1, 2]
 """
 FILES = {
     "spec.toml": 'network = "net.toml"\npolicies = ["code/mine.py:act"]\nruns = 2\nframes = 20\n'
-    'files = ["code/extra.txt"]',
+    'files = ["code/parts/choice.txt"]',
     "net.toml": 'trace = "trace.csv"',
     "trace.csv": "a,b\n1,0\n0,1\n1,1\n",
-    "code/mine.py": "from parts import helper\nREADS = '../agent', '../model'\n"
-    "def act(observation):\n    return helper.CHOICE",
+    "code/mine.py": "from parts import helper\ndef act(observation):\n    return helper.CHOICE",
     "code/parts/__init__.py": "",
     "code/parts/helper.py": "from pathlib import Path\n"
     "CHOICE = int((Path(__file__).parent / 'choice.txt').read_text())",
     "code/parts/choice.txt": "0",
-    "code/extra.txt": "1",
-    "agent/run.json": "{}",
-    "model.zip": "",
 }
 
 
@@ -43,11 +39,11 @@ def read(tmp_path):
 
 
 def keys(plan):
-    return [plan.key(plan.cell(index)) for index in range(plan.size)]
+    return [plan.key(index) for index in range(plan.size)]
 
 
 def result(plan, index=0):
-    return attempt(Cells(plan), index)
+    return attempt(plan, index, plan.key(index)).result
 
 
 def networks(plan):
@@ -110,18 +106,14 @@ def test_a_longer_grid_keeps_the_keys_of_its_old_cells(read):
     assert set(keys(read(SIMPLE))) < set(keys(read(SIMPLE.replace("[1, 2]", "[3, 2, 1]"))))
 
 
-@pytest.mark.parametrize("name", list(FILES)[1:])
-def test_the_key_covers_the_content_of_every_file_but_not_its_place(tmp_path, name):
-    before = keys(with_files(tmp_path / "a"))
-    assert keys(with_files(tmp_path / "b")) == before
-    added = {"net.toml": "\nweights = 2", "trace.csv": "1,1\n"}.get(name, "\n")
-    assert keys(with_files(tmp_path / "a", {name: FILES[name] + added})) != before
+def packed(plan):
+    return replace(plan, project=plan.project.packed())
 
 
 @pytest.mark.filterwarnings("ignore:the 95% interval is not reliable")
 def test_a_plan_runs_without_its_files_and_never_with_stale_modules(tmp_path):
     sent = [
-        pickle.dumps(with_files(tmp_path / "spec", {"code/parts/choice.txt": choice}))
+        pickle.dumps(packed(with_files(tmp_path / "spec", {"code/parts/choice.txt": choice})))
         for choice in "02"
     ]
     network = Network(trace=tmp_path / "spec" / "trace.csv")
@@ -164,29 +156,6 @@ def test_a_learner_gets_only_what_it_names(read, tmp_path, parameters, top, own,
     (tmp_path / "own.py").write_text(code, encoding="utf-8")
     plan = read(f'network = "weighted"\n{top}\nlearners = [{{algorithm = "own.py:make"{own}}}]')
     assert expected in result(plan)["error"]
-
-
-def test_a_missing_file_gets_a_hint(tmp_path):
-    plan = with_files(tmp_path, {"code/mine.py": "open('gone.txt')"})
-    assert "in the spec's `files`" in result(plan)["error"]
-
-
-@pytest.mark.parametrize(
-    ("code", "module"),
-    [
-        ("import mylib.agent", "mylib/agent.py"),
-        ("import sys\nsys.path.append('lib')\nimport util", "lib/util.py"),
-        ("import on_the_path", "site/on_the_path.py"),
-    ],
-)
-def test_the_key_covers_local_modules_in_other_folders(tmp_path, monkeypatch, code, module):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "site").mkdir()
-    monkeypatch.syspath_prepend(tmp_path / "site")
-    first, same, edited = (
-        keys(with_files(tmp_path, {"code/mine.py": code, module: f"X = {x}"})) for x in (1, 1, 2)
-    )
-    assert first == same != edited
 
 
 def test_the_grid_takes_costs_networks_and_one_success_for_all_clients(read):

@@ -14,9 +14,9 @@ from distributed import LocalCluster
 
 from aoi_gym._experiments.bench.running import Benchmark
 from aoi_gym._experiments.bench.suite import SECOND
-from aoi_gym._experiments.execution.driver import Counts
-from aoi_gym._experiments.execution.pools import Where
-from aoi_gym._experiments.store import software
+from aoi_gym._experiments.jobs.loop import Counts
+from aoi_gym._experiments.jobs.pools import Where
+from aoi_gym._experiments.jobs.store import open_store, software
 from aoi_gym._experiments.sweep.plot import Curves
 from aoi_gym._experiments.sweep.running import run_sweep
 
@@ -110,34 +110,48 @@ def test_results_are_identical_on_one_worker_several_and_dask(tmp_path, cluster)
     places = {"one": {"workers": 1}, "two": {"workers": 2}}
     places["dask"] = {"dask": cluster.scheduler_address}
     for name, place in places.items():
-        assert run_sweep(spec, tmp_path / name, **place) == Counts(computed=24, failed=8)
+        assert run_sweep(spec, tmp_path / name, Where(**place)) == Counts(computed=24, failed=8)
     assert rows(tmp_path / "one") == rows(tmp_path / "two") == rows(tmp_path / "dask")
     for row in rows(tmp_path / "one"):
         assert bool(row["mean"]) == (row["policy"] != "broken")
         assert row["mean"] or row["error"].startswith("mine.py, line 11: ZeroDivisionError")
 
     write(tmp_path, MIXED.replace("[1, 2]", "[2, 3]"))
-    counts = run_sweep(spec, tmp_path / "one", dask=cluster.scheduler_address)
+    counts = run_sweep(spec, tmp_path / "one", Where(dask=cluster.scheduler_address))
     assert counts == Counts(reused=12, computed=12, failed=8)
     assert rows(tmp_path / "one")[:8] == rows(tmp_path / "two")[8:16]
 
 
 def test_a_dask_worker_takes_no_draws_from_a_cells_generator(tmp_path, cluster):
     spec = write(tmp_path, 'network = "weighted"\npolicies = "mine.py:slow"\nruns = 2')
-    assert run_sweep(spec, tmp_path, dask=cluster.scheduler_address) == Counts(computed=1)
+    assert run_sweep(spec, tmp_path, Where(dask=cluster.scheduler_address)) == Counts(computed=1)
 
 
-def test_a_learner_and_its_data_travel_to_dask_and_score_as_they_do_here(tmp_path, cluster):
+def test_a_learner_and_its_data_travel_to_dask_and_score_as_they_do_here(
+    tmp_path, cluster, monkeypatch
+):
+    (tmp_path / "code" / "parts").mkdir(parents=True)
     (tmp_path / "names.txt").write_text("greedy whittle", encoding="utf-8")
-    (tmp_path / "own.py").write_text(
-        "import pathlib\ndef make(network, seed):\n"
-        "    return pathlib.Path(__file__).with_name('names.txt').read_text().split()[seed]",
+    (tmp_path / "code" / "parts" / "data.py").write_text(
+        "import pathlib\nNAMES = (pathlib.Path(__file__).parents[2] / 'names.txt').read_text()",
         encoding="utf-8",
     )
-    here, there = (
-        Benchmark(SECOND, ["weighted"], where).learner(f"{tmp_path / 'own.py'}:make", {10: 2})
-        for where in (None, Where(dask=cluster.scheduler_address))
+    (tmp_path / "code" / "own.py").write_text(
+        "from parts import data\ndef make(network, seed):\n    return data.NAMES.split()[seed]",
+        encoding="utf-8",
     )
+    monkeypatch.chdir(tmp_path / "code")
+    on_dask, told = Where(dask=cluster.scheduler_address), []
+
+    def score(folder, where, files):
+        with open_store(tmp_path / folder) as store:
+            benchmark = Benchmark(SECOND, ["weighted"], store, where, files, told.append)
+            return benchmark.learner("own.py:make", {10: 2})
+
+    with pytest.raises(ValueError, match=r"names\.txt.*list the file in `files`"):
+        score("there", on_dask, [])
+    here, there = score("here", Where(1), []), score("there", on_dask, ["../names.txt"])
+    assert score("there", Where(1), ["../names.txt"]) == there and "Reused 2 of 2" in told[-1]
     assert here == there
     assert len({run["mean"] for run in there["scenarios"]["weighted"]["seeds"]}) == 2
 
@@ -145,14 +159,14 @@ def test_a_learner_and_its_data_travel_to_dask_and_score_as_they_do_here(tmp_pat
 def test_a_worker_with_other_software_is_refused(tmp_path, cluster, monkeypatch):
     monkeypatch.setitem(software(), "numpy", "0")
     with pytest.raises(ValueError, match="a worker differs in numpy"):
-        run_sweep(write(tmp_path, HELD), tmp_path / "out", dask=cluster.scheduler_address)
+        run_sweep(write(tmp_path, HELD), tmp_path / "out", Where(dask=cluster.scheduler_address))
 
 
 def test_a_cell_that_kills_its_process_stops_no_other(tmp_path):
     spec = write(
         tmp_path, 'network = "weighted"\npolicies = ["greedy", "mine.py:crash", "whittle"]'
     )
-    assert run_sweep(spec, tmp_path, workers=1) == Counts(computed=2, failed=1)
+    assert run_sweep(spec, tmp_path, Where(workers=1)) == Counts(computed=2, failed=1)
     assert ["worker died" in row["error"] for row in rows(tmp_path)] == [False, True, False]
 
 
@@ -162,14 +176,14 @@ def test_killing_the_driver_loses_no_finished_cell_and_leaves_no_worker(tmp_path
     try:
         worker = holder(tmp_path, driver)
         with pytest.raises(ValueError, match="another run is using"):
-            run_sweep(spec, tmp_path / "out")
+            run_sweep(spec, tmp_path / "out", Where())
     finally:
         driver.kill()
         driver.wait()
     if os.name != "nt":
         assert ended(worker)
     (tmp_path / "go").touch()
-    assert run_sweep(spec, tmp_path / "out", workers=1) == Counts(reused=2, computed=2)
+    assert run_sweep(spec, tmp_path / "out", Where(workers=1)) == Counts(reused=2, computed=2)
 
 
 def ended(process):
@@ -196,7 +210,7 @@ def test_killing_a_dask_worker_loses_nothing(tmp_path, cluster):
         assert driver.wait(300) == 0
     finally:
         driver.kill()
-    assert run_sweep(spec, tmp_path / "whole", workers=1).computed == 4
+    assert run_sweep(spec, tmp_path / "whole", Where(workers=1)).computed == 4
     assert rows(tmp_path / "out") == rows(tmp_path / "whole")
 
 
@@ -205,4 +219,4 @@ def test_an_address_without_a_scheduler_gets_a_message(tmp_path):
         silent.bind(("127.0.0.1", 0))
         address = "tcp://{}:{}".format(*silent.getsockname())
         with pytest.raises(ValueError, match=f"no Dask scheduler answers at {address}"):
-            run_sweep(write(tmp_path, HELD), tmp_path / "out", dask=address)
+            run_sweep(write(tmp_path, HELD), tmp_path / "out", Where(dask=address))

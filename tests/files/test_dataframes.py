@@ -106,12 +106,12 @@ def test_slots_whose_numbers_were_sorted_as_text_are_put_in_order():
 @pytest.mark.parametrize(
     ("trace", "message"),
     [
-        ({"a": [1, None]}, "row 2, column 'a' is nan"),
+        ({"a": [1, None]}, "row 2, column 'a' is empty"),
         ({"a": [1, "x"]}, "row 2, column 'a' holds 'x'"),
-        ({"a": [1, 1], "b": [1]}, "column 'b' must have one value for each of the 2 rows"),
-        ({"a": 1}, "one row for each slot"),
+        ({"a": [1, 1], "b": [1]}, "column 'b' must have one value for each row"),
+        ({"a": 1}, "one value for each row"),
         ({"loss": [0.1, 0.2]}, "seems to hold losses"),
-        ({"0": {"0": 1, "1": 0}, "1": {"0": 1, "1": 1}}, "do not tell the slots from the clients"),
+        ({"0": {"0": 1, "1": 0}, "1": {"0": 1, "1": 1}}, "do not tell the rows from the columns"),
         ({"a": range(10**9)}, "limit of 100,000,000"),
         ([range(10**5)] * 10**4, "limit of 100,000,000"),
     ],

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from aoi_gym._files.traces import read_trace
+from aoi_gym._files.reading import read_trace
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -31,10 +31,10 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
-@pytest.mark.parametrize("header", ["time,link,success", "t,ue,ack", "slot,id,rx", ""])
+@pytest.mark.parametrize("header", ["time,link,success", "t,ue,ack", "slot,id,rx"])
 @pytest.mark.parametrize(("links", "mark"), [("abc", " "), ("01", ","), ("789", "\t")])
 def test_a_complete_log_is_a_trace_in_any_order_of_columns(read, order, header, links, mark):
-    header = header and ",".join(header.split(",")[i] for i in order)
+    header = ",".join(header.split(",")[i] for i in order)
     rows = [[row[i] for i in order] for row in log(links)]
     assert read(header, rows, mark) == (links, [row[: len(links)] for row in TRACE])
 
@@ -42,10 +42,20 @@ def test_a_complete_log_is_a_trace_in_any_order_of_columns(read, order, header, 
 @pytest.mark.parametrize(
     "time", [lambda t: str(t + 8), lambda t: f"{t / 100}", lambda t: f"2024-03-01 10:00:0{t}"]
 )
-@pytest.mark.parametrize("header", ["time,link,success", ""])
-def test_the_order_of_a_logs_rows_does_not_matter(read, time, header):
+def test_the_order_of_a_logs_rows_does_not_matter(read, time):
     rows = np.random.default_rng(0).permutation(log(time=time)).tolist()
-    assert read(header, rows) == ("abc", TRACE)
+    assert read("time,link,success", rows) == ("abc", TRACE)
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+@pytest.mark.parametrize("links", ["abc", "01", "789"])
+@pytest.mark.parametrize("time", [str, lambda t: f"0.{t}", lambda t: f"+{t}e+06ns"])
+@pytest.mark.parametrize("header", ["", "x,y,z"])
+def test_a_log_without_its_titles_is_refused_with_the_titles_to_give(
+    read, order, links, time, header
+):
+    with pytest.raises(ValueError, match="give it the header time, link, success"):
+        read(header, [[row[i] for i in order] for row in log(links, time)])
 
 
 @pytest.mark.parametrize(
@@ -73,17 +83,17 @@ def test_a_log_as_numpy_saves_it_names_its_links_by_whole_numbers(read):
 
 def test_a_log_as_ns3_prints_it_is_read(read):
     rows = log(["10.1.1.2", "10.1.1.10"], time=lambda t: f"+{t}e+06ns")
-    assert read("", rows, " ") == ("10.1.1.210.1.1.10", TWO)
+    assert read("time,node,ok", rows, " ") == ("10.1.1.210.1.1.10", TWO)
 
 
-@pytest.mark.parametrize(("header", "links"), [("time,link,success", "ab"), ("", "ab"), ("", "01")])
+@pytest.mark.parametrize(("header", "links"), [("time,link,success", "ab"), ("t,ue,ack", "01")])
 @pytest.mark.parametrize("slot", [0, 3, 7])
 def test_a_gap_or_a_repeat_is_refused_by_link_and_time(read, header, links, slot):
     rows, at = log(links, time=lambda t: f"0.{t + 1}"), 2 * slot + 1
     pair = f"link '{links[1]}' at time 0.{slot + 1}"
     with pytest.raises(ValueError, match=f"no row for {pair}"):
         read(header, rows[:at] + rows[at + 1 :])
-    first = at + 1 + bool(header)
+    first = at + 2
     with pytest.raises(ValueError, match=f"rows {first} and {first + 1} both give {pair}"):
         read(header, rows[: at + 1] + rows[at:])
 
@@ -98,27 +108,23 @@ def test_a_testbeds_log_is_refused_with_the_way_to_make_a_trace(read):
 @pytest.mark.parametrize(
     ("header", "rows", "message"),
     [
-        ("time,rnti,corrupt,TBler", [[*row, "0.1"] for row in log()], "seems to hold losses"),
+        ("time,rnti,corrupt,TBler", [[*row, "0.1"] for row in log()], "as a log's links do"),
         ("time,link,lost", log(), "seems to hold losses"),
-        ("time,link,delay", log(outcome=lambda x: f"0.{x}1"), "holds no probabilities"),
+        ("time,link,delay", log(outcome=lambda x: f"0.{x}1"), "as a log's links do"),
         ("time,link,ok", [*log(), ["8", "a", "maybe"]], "row 26, column 'ok' holds 'maybe'"),
         ("time,link,ok", [*log(), ["8", "", "1"]], "row 26, column 'link' is empty"),
         ("time,link,ok", [*log(), ["NaN", "a", "1"]], "row 26, column 'time' is empty or missing"),
         ("time,link,ok", log(outcome=lambda x: str(2 * x)), "row 2, column 'ok' is 2"),
-        ("time,link,x,y", [[*row, "1"] for row in log()], "both column 'x' and column 'y'"),
-        ("time,x,y", log("01"), "may number two links, or be a client"),
-        ("", sorted(log("123"), key=lambda row: row[1]), "does not tell the time from the link"),
-        ("", [[str(i), *row[1:]] for i, row in enumerate(log("012"))], "looks like a log"),
+        ("time,link,x,y", [[*row, "1"] for row in log()], "header time, link, success"),
+        ("time,x,y", log("01"), "as a log's links do"),
+        ("", sorted(log("123"), key=lambda row: row[1]), "if the file is a log"),
+        ("", [[str(i), *row[1:]] for i, row in enumerate(log("012"))], "if the file is a log"),
+        ("time,link,status", log(), "header time, link, success"),
     ],
 )
 def test_a_faulty_or_ambiguous_log_is_refused(read, header, rows, message):
     with pytest.raises(ValueError, match=f"log.txt.*{message}"):
         read(header, rows)
-
-
-def test_an_outcome_under_an_unknown_title_gets_a_warning(read):
-    with pytest.warns(UserWarning, match="'status' was read as the outcome, with 1 for a delivery"):
-        assert read("time,link,status", log()) == ("abc", TRACE)
 
 
 def test_a_slot_that_no_link_has_gets_a_warning(read):
@@ -127,5 +133,6 @@ def test_a_slot_that_no_link_has_gets_a_warning(read):
 
 
 def test_a_trace_with_a_coarse_clock_is_not_a_log(read):
-    rows = [[str(slot // 2), *map(str, row)] for slot, row in enumerate(TWO)]
-    assert read("time,a,b", rows) == ("ab", TWO)
+    values = [row[::2] for row in TRACE]
+    rows = [[str(slot // 2), *map(str, row)] for slot, row in enumerate(values)]
+    assert read("time,a,b", rows) == ("ab", values)

@@ -113,9 +113,9 @@ def test_names_stay_as_typed(load):
         ("name,PER\na,0.1\n", "'PER' seems to hold losses"),
         ("name success\nfront door 0.9\nback gate 0.5\n", "row 2 has 3 cells"),
         ("name,success\n1,0,1\n2,0,1\n", "row 2 has 3 cells"),
-        ("src,dst,pdr\n0,1,0.5\n1,2,0.5\n", "column 'src' is unknown.*--flow"),
-        ("time,link,success\n0,a,1\n0,b,0\n", "must be a probability.*--trace"),
-        ("p\n" + "0.5\n\n" * 600 + "1.5\n", "row 1202, column 'p' must be a probability"),
+        ("src,dst,pdr\n0,1,0.5\n1,2,0.5\n", "--flow"),
+        ("time,link,success\n0,a,1\n0,b,0\n1,a,1\n", "--trace"),
+        ("p\n" + "0.5\n\n" * 600 + "1.5\n", "row 1202, column 'p' is 1.5"),
         ("p,initial_age\n1,1\n1,1.5\n1,2\n", "row 3, column 'initial_age' must be a whole"),
         ("p,time_to_live\n1,5\n", "column 'time_to_live' is unknown"),
         ("p,time limit\n1,5\n", "column 'time limit' is unknown"),
@@ -125,14 +125,15 @@ def test_names_stay_as_typed(load):
         ("p,name\n0.7,Average\n0.9,a\n0.5,b\n", "row 2 is labelled 'Average'"),
         ("name,p\na,0.9\n# b,0.5\n", "row 3 starts with #"),
         ("p\n# 0.5\n0.9\n", "row 2 starts with #"),
-        ("name,P(loss)\na,0.1\n", "probabilities of failure"),
+        ("name,P(loss)\na,0.1\n", "seems to hold losses"),
         ("p,deadline (days)\n1,2\n", "a unit other than frames"),
         ("arrivals: 0.3\nname,p\na,1\n", "row 1 sets arrivals"),
-        ("Deadline,3\nname,p\na,1\n", "row 1 sets deadline"),
+        ("Deadline,3\n\nname,p\na,1\n", "row 1 sets deadline"),
+        ("a,1\nname,p\nz,0.5\n", "row 1 is above the header"),
         ("p,deadline (ms)\n1,50\n", "a unit other than frames"),
         ("p,arrival rate [1/s]\n1,0.5\n", "a unit other than frames"),
         (" \n", "is empty"),
-        (b"PK\x03\x04\x14", "save it as CSV"),
+        (b"PK\x03\x04\x14", "binary, as CSV"),
         ("name,p\nДатчик,1\n".encode("cp1251"), "save it as UTF-8"),
     ],
 )
@@ -147,13 +148,13 @@ def test_an_unknown_column_of_text_is_skipped_with_a_warning(load):
 
 
 def test_a_second_column_of_names_is_skipped_with_a_warning(load):
-    with pytest.warns(UserWarning, match="column 'user' was skipped, since column 2 names"):
+    with pytest.warns(UserWarning, match="column 'user' .* names the clients again"):
         assert load("user,name,p\n5,a,0.5\n") == Network([0.5], names=["a"])
 
 
-def test_a_log_that_repeats_its_clients_gets_a_warning(load):
-    with pytest.warns(UserWarning, match="rows 2 and 4 both name 'a'"):
-        assert load("time,node,pdr\n0,a,0.5\n0,b,1\n1,a,0.6\n").names == ("a", "b", "a")
+def test_a_name_that_two_rows_share_gets_a_warning(load):
+    with pytest.warns(UserWarning, match="has 'a' in 2 rows"):
+        assert load("node,pdr\na,0.5\nb,1\na,0.6\n").names == ("a", "b", "a")
 
 
 def test_toml_and_json_take_the_papers_names_in_any_case(load):
@@ -203,11 +204,6 @@ def test_toml_may_give_each_client_a_table(load, tables):
     assert load(f"T = 2\n{tables}\n[cost]\npower = 2", "net.toml") == expected
 
 
-def test_a_table_of_links_without_flows_gives_a_client_for_each_receiver(load):
-    with pytest.warns(UserWarning, match="column 'sender' is unknown"):
-        assert load("sender,receiver,success\na,b,0.5\na,c,1\n").names == ("b", "c")
-
-
 @pytest.mark.parametrize(
     "document",
     [
@@ -241,7 +237,7 @@ def test_a_trace_is_found_beside_the_file_that_names_it(load, tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("net.toml", "success = [1]\nknowledge = state", "line 2.*put text in quotes"),
+        ("net.toml", "success = [1]\nknowledge = state", "line 2.*put text in straight quotes"),
         ("net.toml", "success = [1]\nknowledge = “state”", "straight quotes"),
         ("net.toml", 'trace = "C:\\Users\\t.csv"', "with / in place"),
         ("net.toml", "success = [1]\np = [1]", "'success' is given twice"),
@@ -283,9 +279,9 @@ def test_files_past_the_limits_are_refused(load, tmp_path, monkeypatch):
         resolve(tmp_path / "big.csv")
     monkeypatch.setattr(checks, "MAX_CLIENTS", 3)
     assert load("p\n1\n\n1\n1\n \n").clients == 3
-    with pytest.raises(ValueError, match="more clients than the limit of 3"):
+    with pytest.raises(ValueError, match="more rows than the limit of 3"):
         load(json.dumps([{"p": 1}] * 4), "net.json")
-    with pytest.raises(ValueError, match="more clients than the limit of 3"):
+    with pytest.raises(ValueError, match="more rows than the limit of 3"):
         load("p\n1\n1\n1\n1\n")
 
 

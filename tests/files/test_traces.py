@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import traces
-from aoi_gym._files.traces import read_trace
+from aoi_gym._files import reading, table
+from aoi_gym._files.reading import read_trace
 
 VALUES = [[1, 0.104], [0, 1], [0.5, 0], [1, 0.25]]
 ROWS = ["1,0.104", "0,1", "0.5,0", "1,0.25"]
@@ -47,7 +47,7 @@ def indexed(labels):
         ",a,b\n" + indexed(["", "", "", ""]),
         "Slot No.,a,b\n" + indexed("1234"),
         "burst,a,b\n" + indexed("1248"),
-        *(f"{t},a,b\n" + indexed([0, 0.01, 0.02, 0.03]) for t in ("t", "ts", "t_s", "Zeit")),
+        *(f"{t},a,b\n" + indexed([0, 0.01, 0.02, 0.03]) for t in ("t", "ts", "t_s")),
         "Zeit (s),a,b\n" + indexed([0.1, 0.1, 0.2, 0.2]),
         "when,a,b\n" + indexed(f"2024-03-01 10:00:0{i}" for i in range(4)),
         '"a" "b"\n' + indexed(f'"{i}"' for i in "1357").replace(",", " "),
@@ -59,7 +59,7 @@ def indexed(labels):
         "# 1 = received, 0 = lost\na,b\n# at noon\n" + BODY,
         *(
             f"a,b,{title}\n" + "".join(f"{row},{i / 1000}\n" for i, row in enumerate(ROWS))
-            for title in ("simTime", "t", "tick", "recv_time", "Now")
+            for title in ("simTime", "t", "tick", "recv_time")
         ),
         "a,b,timestamp\n" + "".join(f"{row},{1.7e9 + i}\n" for i, row in enumerate(ROWS)),
     ],
@@ -112,11 +112,6 @@ def test_the_first_row_and_column_of_a_bare_trace_are_data(read, values):
     assert read("\n".join(",".join(map(str, row)) for row in values)) == (None, values)
 
 
-def test_a_first_column_that_may_be_the_time_under_another_name_gets_a_warning(read):
-    with pytest.warns(UserWarning, match="column 'x' rises steadily"):
-        assert read("x,a,b\n" + indexed([0, 0.01, 0.02, 0.03]))[0] == ("x", "a", "b")
-
-
 def test_a_lone_client_may_be_called_success(read):
     assert read("time,success\n0,1\n1,0\n") == (("success",), [[1], [0]])
 
@@ -129,11 +124,11 @@ def test_a_named_client_may_rise_steadily(read):
     ("text", "message"),
     [
         ("a,b\n\n1,1\n1,n/a\n", "row 4, column 'b' holds 'n/a'"),
-        ("a,b\n1,1\nnan,1\n", "row 3, column 'a' is nan"),
+        ("a,b\n1,1\nnan,1\n", "row 3, column 'a' holds 'nan'"),
         ("a,b\n,1\n" + BODY, "row 2, column 'a' is empty"),
         ("a,b\n1\n" + BODY, "row 2, column 'b' is empty"),
         ("a,b,c\n" + BODY, "row 2, column 'c' is empty"),
-        (",1\n" + BODY, "column 1 is empty in the header"),
+        (",1\n" + BODY, "row 1, column 1 is empty"),
         ("time,a,b\n10:00,ca. 1,1\n10:01,0,1\n10:02,1,1\n", "row 2, column 'a' holds 'ca. 1'"),
         ("a,b\nx,1\n" + BODY, "row 2, column 'a' holds 'x'"),
         ("n/a,1\n" + BODY, "row 1, column 1 holds 'n/a'"),
@@ -142,31 +137,32 @@ def test_a_named_client_may_rise_steadily(read):
         ("a,b\n90,50\n80,60\n", "row 2, column 'a' is 90.*write 90%"),
         ("a,b\n" + BODY + "1,1,1\n", "row 6 has 3 cells"),
         ("a,b\n0,5,0,3\n0,2,0,4\n", "decimal mark"),
-        ("a,b\n%,%\n" + BODY, "row 2, below the header"),
+        ("a,b\n%,%\n" + BODY, "row 2 seems to hold units"),
         ("a,b\nx,1\ny,0\n", "row 2, column 'a' holds 'x'"),
         ("time,a\n10:00,1\n10:01,0\nMean,0.5\n", "row 4 is labelled 'Mean'"),
         ("time,a\n10:00,1\n10:01,0\n\nMean,0.5\nSD,0.5\n", "row 5 is labelled 'Mean'"),
-        ("time,a\n10:00,1\n10:01,0\n,0.5\n", "row 4 is the last and has no time"),
+        ("time,a\n10:00,1\n10:01,0\n,0.5\n", "row 4 is the last and the only one without"),
         (indexed([0, 0.01, 0.02, 0.03]), "column 1 rises steadily"),
-        ("0,1\n1.0,0.5\n0.5,0.5\n0.0,1.0\n", "row 1 may be the numbers of two clients"),
-        ("time\n1\n2\n", "only an index"),
-        ("client,success\n0,1\n1,0\n", "about one client"),
+        ("Zeit,a,b\n" + indexed([0, 0.01, 0.02, 0.03]), "'Zeit' rises steadily.*call it time"),
+        ("0,1\n1.0,0.5\n0.5,0.5\n0.0,1.0\n", "row 1 may be the numbers of clients"),
+        ("time\n1\n2\n", "only times or an index"),
+        ("client,success\n0,1\n1,0\n", "does not seem to be a client"),
         ("0\n48\n57\n57\n103\n160\n", "holds no probabilities"),
         ("12\n24\n36\n", "holds no probabilities"),
         ("0.001\n0.013\n0.02\n0.021\n0.05\n0.3\n0.31\n0.5\n", "holds no probabilities"),
-        ("delay_a,delay_b\n" + BODY, "column 'delay_a' holds no probabilities"),
+        ("delay_a,delay_b\n" + BODY, "column 'delay_a' does not seem to be a client"),
         ("a,b,seed\n1,0,1\n0,1,1\n", "column 'seed' does not seem to be a client"),
         ("time,a,b\n" + indexed([0.3, 0.1, 0.4, 0.2]), "does not rise as the time does"),
         ("1,1,0\n0,1,0.01\n1,0,0.02\n1,1,0.03\n", "column 3 rises steadily"),
-        ("0\n1.0\n0.5\n0.0\n", "row 1 may be the numbers of a client"),
+        ("0\n1.0\n0.5\n0.0\n", "row 1 may be the numbers of clients"),
         ("id,a\n1,1\n0,1\n1,0\n1.5,1\n0,1\n1,1\n", "row 5, column 'id' is 1.5"),
         (OCTAVE.format("PER", "matrix") + "# rows: 1\n 1 0\n", "seems to hold losses"),
         (OCTAVE.format("A", "sparse matrix") + "# nnz: 1\n1 1 1\n", "just one matrix"),
         ((OCTAVE.format("A", "matrix") + " 1 0\n") * 2, "just one matrix"),
-        ("# 1 = lost, 0 = received\na,b\n" + BODY, "these are losses"),
-        ("Packet error rate\n\na,b\n" + BODY, "these are losses"),
-        ("MATLAB 5.0 MAT-file", "writematrix"),
-        ("success,weight\n0.9,1\n0.5,1\n", "about one client"),
+        ("# 1 = lost, 0 = received\na,b\n" + BODY, "seems to hold losses"),
+        ("Packet error rate\n\na,b\n" + BODY, "seems to hold losses"),
+        ("MATLAB 5.0 MAT-file\0\1IM", "as CSV"),
+        ("success,weight\n0.9,1\n0.5,1\n", "does not seem to be a client"),
         ("time,a,b,mean\n0,1,0,0.5\n1,1,1,1\n", "column 'mean' does not seem to be a client"),
         ("a,b\n", "no rows of numbers"),
     ],
@@ -217,24 +213,20 @@ def test_a_client_that_goes_down_for_good_is_not_an_index(read):
     assert read("n,realtime\n1,1\n1,1\n0,1\n0,0\n")[0] == ("n", "realtime")
 
 
-def test_seconds_beside_outcomes_are_skipped_with_a_warning_under_any_title(read):
-    with pytest.warns(UserWarning, match="'Uhr' rises steadily.*was skipped"):
-        assert read("a,b,Uhr\n1,1,0\n0,1,0.01\n1,0,0.02\n1,1,0.03\n")[0] == ("a", "b")
-
-
-@pytest.mark.parametrize("index", [False, True])
-def test_one_row_past_the_limit_is_refused_without_loading_the_file(read, monkeypatch, index):
+def test_rows_past_the_limit_are_refused_and_many_before_any_is_parsed(read, monkeypatch):
     def text(rows):
-        return "".join(f"{i}," * index + "1,1\n" for i in range(rows)) + "\n\n"
+        return "".join(f"{i},1,1\n" for i in range(rows)) + "\n\n"
 
-    monkeypatch.setattr(traces, "MAX_CELLS", 1000)
+    monkeypatch.setattr(reading, "MAX_CELLS", 1000)
     assert len(read(text(500))[1]) == 500
-    monkeypatch.setattr(traces, "read_text", None)
-    with pytest.raises(ValueError, match="more values than the limit of 1,000"):
+    with pytest.raises(ValueError, match="more rows than the limit of 500"):
         read(text(501))
+    monkeypatch.setattr(table, "_is_data", None)
+    with pytest.raises(ValueError, match="more rows than the limit of 500"):
+        read(text(1000))
 
 
 def test_a_row_wider_than_the_limit_of_clients_is_refused(read, monkeypatch):
     monkeypatch.setattr(checks, "MAX_CLIENTS", 5)
-    with pytest.raises(ValueError, match="row 1 has more columns than the limit of 5"):
+    with pytest.raises(ValueError, match="columns is 50, above the limit of 5"):
         read("1," * 50 + "1\n")

@@ -1,11 +1,14 @@
 """The built-in clients: their laws, their checks and their plain form."""
 
+import dataclasses
 import json
 import pickle
 
 import numpy as np
 import pytest
+from scipy import sparse
 
+from aoi_gym import MarkovNetwork
 from aoi_gym.models import (
     BernoulliLink,
     EnergyHarvesting,
@@ -125,7 +128,9 @@ def test_a_built_in_table_is_what_a_users_copy_would_get(client):
         (lambda: FadingLink([0.1, 0.9], np.eye(2)), "no single stationary law"),
         (lambda: FadingLink([0.1], CHANNEL), "must be 1 by 1"),
         (lambda: MatrixClient(0.9 * ARM, REWARDS), "MatrixClient.*state 0 and action 0 sums to"),
-        (lambda: MatrixClient(ARM.swapaxes(0, 1), REWARDS), r"swapped.*\(1, 0, 2\)"),
+        (lambda: MatrixClient(ARM.swapaxes(0, 1), REWARDS), 'pass layout="action, state, next"'),
+        (lambda: MatrixClient(ARM, REWARDS, layout="action, state, next"), "swapped"),
+        (lambda: MatrixClient(ARM, REWARDS, layout="action"), "layout"),
         (lambda: MatrixClient(ARM.swapaxes(1, 2), REWARDS), r"swapped.*\(0, 2, 1\)"),
         (lambda: MatrixClient(ARM, REWARDS.T), "rewards has shape.*swapped"),
         (lambda: MatrixClient(ARM, REWARDS * np.nan), r"rewards\[0, 0\] is nan"),
@@ -138,3 +143,17 @@ def test_a_built_in_table_is_what_a_users_copy_would_get(client):
 def test_a_bad_field_is_refused_by_name(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("form", [np.array, np.ndarray.tolist, sparse.csr_matrix, sparse.coo_array])
+@pytest.mark.parametrize("states", [2, 3])
+def test_an_arm_may_be_given_as_one_dense_or_sparse_matrix_for_each_action(form, states):
+    arm = np.random.default_rng(0).dirichlet(np.ones(states), (states, 2))
+    rewards, layout = np.arange(2.0 * states).reshape(states, 2), "action, state, next"
+    client = MatrixClient([form(matrix) for matrix in arm.swapaxes(0, 1)], rewards, layout=layout)
+    assert np.array_equal(client.transitions, arm)
+    assert np.array_equal(dataclasses.replace(client, initial_state=1).transitions, arm)
+    plain = {"type": "matrix", "transitions": arm.swapaxes(0, 1), "rewards": rewards}
+    expected = MarkovNetwork([MatrixClient(arm, rewards)])
+    assert MarkovNetwork.load({"models": [plain | {"layout": layout}]}) == expected
+    assert MarkovNetwork.load(MarkovNetwork([client]).to_dict()) == expected

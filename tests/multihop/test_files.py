@@ -16,6 +16,8 @@ def load(tmp_path, text, name="links.csv", **overrides):
     "text",
     [
         "sender,receiver,success\n0,1,0.9\n1,2,0.625\n",
+        "0 1 0.9\n1 2 0.625\n",
+        "src,dst,pdr\n0,0,1\n0,1,0.9\n0,2,0\n1,1,\n1,2,0.625\n",
         "pdr,dst,src\n0.9,1,0\n0.625,2,1\n",
         "Our mesh\n\nFrom;To;PDR (%)\n0;1;90\n1;2;62,5\n",
         ",source,target,success,notes\n0,0.0,1.0,90%,roof\n1,1.0,2.0,62.5%,\n",
@@ -34,16 +36,16 @@ def test_a_table_of_links_is_read_as_people_and_programs_save_it(tmp_path, text)
         ("a,b,c\n0,1,0.9\n", "needs the columns sender, receiver and success"),
         ("src,dst,pdr\n", "no links"),
         ("src,dst,pdr\n0,2,0.9\n0,2,0.8\n", "repeated, in rows 2 and 3"),
-        ("src,dst,pdr\n0,2,0.9\n2,2,0.8\n", "row 3, the link from 2 to 2 is a loop"),
+        ("src,dst,pdr\n0,Roof,1\nroof,2,1\n", "'Roof' and 'roof' may be one node"),
         ("src,dst,pdr\n0,2,90\n", "row 2, column 'pdr'.*for a percentage write 90%"),
-        ("src,dst,pdr\n0,2,0\n", "leave out a link that never succeeds"),
+        ("src,dst,pdr\n0,2,0\n", "no links"),
         ("src,dst,pdr\n0,2,0,9\n", "decimal mark"),
         ("src,dst,pdr\n1,2,0,9\n2,0,1,0\n", "decimal mark"),
         ("src,dst,pdr\n0,,0.9\n", "row 2, column 'dst' names no node"),
         ("src,dst,pdr\n0,2,0.9\nMean,,0.9\n", "sum up"),
         ("src,dst,pdr\n0,2,0.9\nAverage,2,0.9\n", "sum up"),
-        ("src,dst,pdr\n0,2,0.9\n#0,1,0.9\n", "comment"),
-        ("src,dst,p (loss)\n0,2,0.1\n", "failure"),
+        ("src,dst,pdr\n0,2,0.9\n#0,1,0.9\n", "may be one node"),
+        ("src,dst,p (loss)\n0,2,0.1\n", "losses"),
         ("src,dst,pdr,weight\n0,2,0.1,2\n", "not a property of a link"),
         ("interference=single\nsrc,dst,pdr\n0,2,0.1\n", "sets interference"),
     ],
@@ -53,9 +55,9 @@ def test_a_doubtful_table_is_refused_with_its_place(tmp_path, text, message):
         load(tmp_path, text, flows=[(0, 2)])
 
 
-def test_two_spellings_of_a_node_get_a_warning(tmp_path):
-    with pytest.warns(UserWarning, match="'Roof' and 'roof' were read as two nodes"):
-        load(tmp_path, "src,dst,pdr\na,Roof,1\nroof,b,1\n", flows=[("a", "Roof")])
+@pytest.mark.parametrize("header", ["", "sender;receiver;success\n"])
+def test_a_decimal_comma_beside_names_is_no_delimiter(tmp_path, header):
+    assert load(tmp_path, header + "a;b;0,9\n", flows=[("a", "b")]).links == (("a", "b", 0.9),)
 
 
 def test_a_document_holds_lists_or_tables_or_the_path_of_the_links(tmp_path):

@@ -1,1 +1,1 @@
-"""The fixed benchmark suite."""
+"""The benchmark: running a suite, scoring the outcomes, and setting results side by side."""

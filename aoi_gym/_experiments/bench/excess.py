@@ -8,17 +8,20 @@ import functools
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym._experiments.bench.result import Outcome
 from aoi_gym._experiments.bench.suite import SECOND
 from aoi_gym._problem import Floats
 
 GROUPS, RESAMPLES = 40, 2000
 FROZEN = Path(__file__).with_name("suite2.json")
+
+# The "costs" by group and "feasible" for each training seed, or once for a finished policy; or why
+# the scenario could not be run.
+Outcome: TypeAlias = list[dict[str, Any]] | str
 
 
 def grouped(costs: ArrayLike) -> list[float]:

@@ -1,4 +1,4 @@
-"""A benchmark's cells: one evaluation of a finished policy, or one training and its evaluation."""
+"""A benchmark's jobs: one evaluation of a finished policy, or one training and its evaluation."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 from aoi_gym._evaluation.evaluation import Evaluation
 from aoi_gym._evaluation.reliability import TOLERANCE
+from aoi_gym._experiments.bench.excess import grouped
 from aoi_gym._experiments.bench.suite import Suite
-from aoi_gym._experiments.execution.work import Result
+from aoi_gym._experiments.jobs.project import Project
+from aoi_gym._experiments.jobs.reads import Reads
+from aoi_gym._experiments.jobs.store import digest, software
+from aoi_gym._experiments.jobs.work import Result
 from aoi_gym._experiments.makers import REWARD, load_maker, make_policy, seed_globals
 from aoi_gym._experiments.policies import load_policy
-from aoi_gym._experiments.portable import Portable
-from aoi_gym._experiments.store import digest, software
 from aoi_gym._networks import resolve
 from aoi_gym._policy import Policy
 from aoi_gym._scenarios import SCENARIOS
@@ -22,7 +24,7 @@ UNSEEN = "unseen"  # Steps that a learner reports, but that were not taken in it
 
 class Trial(NamedTuple):
     scenario: str
-    code: Portable
+    spec: str
     steps: int | None = None  # A learner's budget.
     seed: int = 0
 
@@ -33,23 +35,24 @@ class Trials:
 
     suite: Suite
     trials: list[Trial]
-    missing_file_hint: str = ""
+    project: Project
 
     @property
     def size(self) -> int:
         return len(self.trials)
 
     def key(self, index: int) -> str:
-        scenario, code, steps, seed = self.trials[index]
-        return digest("bench", self.suite.version, software(), code.key, scenario, seed, steps)
+        return digest(
+            "bench", self.suite.version, software(), self.trials[index], self.project.listed
+        )
 
     def effort(self, index: int) -> float:
         return 1.0
 
-    def run(self, index: int) -> Result:
-        """The "costs" of the episodes, "feasible", "warnings", and a learner's "steps"."""
+    def run(self, index: int, reads: Reads) -> Result:
+        """The "costs" by group, "feasible", "warnings", and a learner's "steps"."""
         trial, result = self.trials[index], {}
-        with trial.code.unpacked() as spec:
+        with self.project.running(trial.spec, reads) as spec:
             if trial.steps is None:
                 seed_globals(0)
                 policy = load_policy(spec, trial.scenario)
@@ -57,7 +60,7 @@ class Trials:
             else:
                 policy, result["steps"] = _trained(spec, trial)
             found = self.suite.evaluate(policy, trial.scenario, threads=1)
-        costs, warnings = found.per_run.tolist(), list(found.warnings)
+        costs, warnings = grouped(found.per_run), list(found.warnings)
         return result | {"costs": costs, "feasible": is_feasible(found), "warnings": warnings}
 
 

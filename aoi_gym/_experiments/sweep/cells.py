@@ -2,12 +2,12 @@
 
 import functools
 import inspect
-from dataclasses import dataclass
 
 from aoi_gym._catalog import ALGORITHMS
 from aoi_gym._evaluation.contrasts import floors
 from aoi_gym._evaluation.evaluation import evaluate_on
-from aoi_gym._experiments.execution.work import Result
+from aoi_gym._experiments.jobs.reads import Reads
+from aoi_gym._experiments.jobs.work import Result
 from aoi_gym._experiments.makers import REWARD, STEPS, load_maker, make_policy, seed_globals
 from aoi_gym._experiments.policies import load_policy
 from aoi_gym._experiments.sweep.plan import BOUND, Cell, Plan, Point
@@ -21,39 +21,27 @@ _BASELINES = set(NAMES) - {"optimal"}
 _BATCH_WORK, _CELL_WORK, _NETWORK_WORK = 20_000_000, 200_000, 2_000_000
 
 
-@dataclass(frozen=True)
-class Cells:
-    """A plan as `Work`."""
-
-    plan: Plan
-    missing_file_hint: str = (
-        "; list the file in the spec's `files`, and open it relative to __file__"
-    )
-
-    @property
-    def size(self) -> int:
-        return self.plan.size
-
-    def key(self, index: int) -> str:
-        return self.plan.key(self.plan.cell(index))
+class Sweep(Plan):
+    """A plan as `Work`, with a job for each cell."""
 
     def effort(self, index: int) -> float:
-        plan, cell = self.plan, self.plan.cell(index)
-        if cell.method.code.spec not in _BASELINES:
+        cell = self.cell(index)
+        if cell.method.spec not in _BASELINES:
             return 1.0
-        network, frames, runs, *_ = plan.point(cell.position)
+        network, frames, runs, *_ = self.point(cell.position)
         work = network._layout.candidates * network.steps_per_frame * frames * runs
-        is_first = index % (len(plan.seeds) * len(plan.methods)) == 0
+        is_first = index % (len(self.seeds) * len(self.methods)) == 0
         return (work + _CELL_WORK + is_first * _NETWORK_WORK) / _BATCH_WORK
 
-    def run(self, index: int) -> Result:
+    def run(self, index: int, reads: Reads) -> Result:
         """What `evaluate` gives for the cell, after training if it is a learner's."""
-        cell = self.plan.cell(index)
-        point, code = self.plan.point(cell.position), cell.method.code
+        cell = self.cell(index)
+        point = self.point(cell.position)
+        reads.versions.update(point.files)
         seeds = episode_seeds("evaluate", cell.seed, point.runs)
-        if code == BOUND:
+        if cell.method.spec == BOUND:
             return _bound(point, seeds)
-        with code.unpacked() as spec:
+        with self.project.running(cell.method.spec, reads) as spec:
             try:
                 policy = _policy(spec, cell, point)
             except ValueError as error:

@@ -7,9 +7,8 @@ from typing import Any
 
 from aoi_gym import _checks as checks
 from aoi_gym._experiments.networks import DEFINING_FIELDS, names_code
-from aoi_gym._experiments.portable import Portable, pack
-from aoi_gym._files.documents import renamed
-from aoi_gym._networks import Kind, kind_of, resolve
+from aoi_gym._experiments.sweep.plan import Code
+from aoi_gym._networks import Kind, fields_in, kind_of, resolve
 from aoi_gym._problem import AnyNetwork
 from aoi_gym._scenarios import SCENARIOS, scenario_name
 
@@ -21,9 +20,7 @@ class Fields:
         sources: For each network, a scenario's name, a network, some of its fields, or code.
     """
 
-    def __init__(
-        self, networks: list[Any], examples: Mapping[str, Any], folder: Path, data: list[Path]
-    ) -> None:
+    def __init__(self, networks: list[Any], examples: Mapping[str, Any], folder: Path) -> None:
         """`examples` has one value for each of the spec's other keys."""
         self._folder = folder
         self._kinds: list[Kind] = []
@@ -34,14 +31,14 @@ class Fields:
                 if (kind := kind_of([key])) is not kind_of([]) and not isinstance(value, dict):
                     name = kind.field_name(key)
                     self._deciding[name] = kind.field_value(name, value, folder)
-        self.sources = [self._source(network, data) for network in networks]
+        self.sources = list(map(self._source, networks))
 
     def name(self, key: str, others: tuple[str, ...] = ()) -> str:
         """The field that `key` stands for. To code, any other key is an argument."""
         for kind in self._kinds:
             if (name := kind.field_name(key)) in kind.FIELDS:
                 return name
-        if any(isinstance(source, Portable) for source in self.sources):
+        if any(isinstance(source, Code) for source in self.sources):
             return key
         known = dict.fromkeys([*others, *(name for kind in self._kinds for name in kind.FIELDS)])
         raise ValueError(f"unknown key {checks.shown(key)}; {checks.suggestion(key, known)}")
@@ -49,22 +46,23 @@ class Fields:
     def value(self, name: str, written: Any) -> Any:
         """The value for a name that `name` gave, with any file that it names already read."""
         kind = next((kind for kind in self._kinds if name in kind.FIELDS), None)
-        return written if kind is None else self._read(kind, name, written)
+        if kind is None:
+            return written
+        return self._contents(name, kind.field_value(name, written, self._folder))
 
-    def _read(self, kind: Kind, name: str, written: Any) -> Any:
-        value = kind.field_value(name, written, self._folder)
-        if isinstance(value, Path):  # A worker may have no such file.
-            return resolve(self._deciding | {name: value})._fields()[name]
-        return value
+    def _contents(self, name: str, value: Any) -> Any:
+        """A file's contents in place of its path, since a worker may have no such file."""
+        is_path = isinstance(value, Path)
+        return resolve(self._deciding | {name: value})._fields()[name] if is_path else value
 
-    def _source(self, written: Any, data: list[Path]) -> Any:
+    def _source(self, written: Any) -> Any:
         source: Any = written
         if names_code(written, self._folder):
-            return pack(written.replace("\\", "/"), self._folder, data)
+            return Code(written.replace("\\", "/"))
         if isinstance(written, dict):
             kind = kind_of([*written, *self._deciding])
-            fields = renamed(written.items(), kind.field_name)
-            source = {name: self._read(kind, name, value) for name, value in fields.items()}
+            fields = fields_in(written, kind, self._folder)
+            source = {name: self._contents(name, value) for name, value in fields.items()}
             if DEFINING_FIELDS.isdisjoint(source):  # The spec's other keys supply the rest.
                 self._kinds.append(kind)
                 return source

@@ -1,6 +1,5 @@
 """The policies and learners that a spec lists."""
 
-import os
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -9,8 +8,7 @@ from typing import Any
 from aoi_gym import _checks as checks
 from aoi_gym._catalog import ALGORITHMS
 from aoi_gym._experiments.attributes import split_attribute
-from aoi_gym._experiments.policies import BUILT_IN, policy_labels
-from aoi_gym._experiments.portable import Portable, pack
+from aoi_gym._experiments.policies import BUILT_IN, is_own, policy_labels
 from aoi_gym._experiments.sweep.plan import BOUND, Method
 from aoi_gym._files.documents import renamed
 
@@ -25,37 +23,43 @@ def listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def data_files(spec: dict[str, Any], folder: Path) -> list[Path]:
+def listed_files(spec: dict[str, Any]) -> tuple[str, ...]:
     """The files that the spec says its code reads."""
-    data = [folder / _text("files", name) for name in listed(spec.get("files", []))]
-    for path in data:
-        if not path.is_file():
-            raise ValueError(f"files lists {path}, which is no file; check the name")
-    return data
+    return tuple(sorted(_text("files", name) for name in listed(spec.get("files", []))))
+
+
+def own_code(methods: tuple[Method, ...]) -> list[str]:
+    """The specs of the methods that are a user's own."""
+    built_in = {True: (*BUILT_IN, BOUND), False: ALGORITHMS}
+    return [m.spec for m in methods if m.spec not in built_in[m.settings is None]]
 
 
 def read_methods(
-    spec: dict[str, Any], folder: Path, data: list[Path], baselines: Callable[[], list[str]]
+    spec: dict[str, Any], folder: Path, baselines: Callable[[], list[str]]
 ) -> tuple[Method, ...]:
     """The spec's policies, its learners and its bound. Without the first two, the `baselines`."""
     written = [_text("policies", name) for name in listed(spec.get("policies", []))]
     written = [name.lower() if name.lower() in BUILT_IN else name for name in written]
     labels = policy_labels(written)
-    methods = [Method(labels[n], _code(n, "policy", BUILT_IN, folder, data)) for n in written]
-    methods += [_learner(learner, folder, data) for learner in listed(spec.get("learners", []))]
+    methods = [Method(labels[name], name) for name in written]
+    methods += [_learner(learner) for learner in listed(spec.get("learners", []))]
+    for name in set(written) - set(BUILT_IN):
+        if not is_own(name, folder):
+            hint = checks.suggestion(name, BUILT_IN)
+            raise ValueError(f"unknown policy {checks.shown(name)}; {hint}")
     if not methods and "policies" in spec:
         raise ValueError('policies is empty; list some, as in policies = ["greedy", "whittle"]')
-    methods = methods or [Method(name, Portable(name, name)) for name in baselines()]
+    methods = methods or [Method(name, name) for name in baselines()]
     if not isinstance(bound := spec.get("bound", False), bool):
         raise ValueError(f"bound must be true or false, not {checks.shown(bound)}")
-    methods += [Method(BOUND.spec, BOUND)] * bound
+    methods += [Method("bound", BOUND)] * bound
     label, uses = Counter(method.label for method in methods).most_common(1)[0]
     if uses > 1:
         raise ValueError(f"{label!r} is listed twice; remove one, or give each learner a name")
     return tuple(methods)
 
 
-def _learner(written: Any, folder: Path, data: list[Path]) -> Method:
+def _learner(written: Any) -> Method:
     table = written if isinstance(written, dict) else {"algorithm": written}
     # The keywords of a user's own function keep their case.
     settings = renamed(table.items(), lambda key: key.lower() if key.lower() in _OWN else key)
@@ -72,17 +76,7 @@ def _learner(written: Any, folder: Path, data: list[Path]) -> Method:
             f"unknown learner {checks.shown(algorithm)}; "
             f"{checks.suggestion(algorithm, ALGORITHMS)}, or file.py:make"
         )
-    label = str(settings.pop("name", algorithm.rpartition(":")[2]))
-    code = _code(algorithm, "learner", ALGORITHMS, folder, data)
-    return Method(label, code, settings)
-
-
-def _code(spec: str, kind: str, names: tuple[str, ...], folder: Path, data: list[Path]) -> Portable:
-    if spec in names:
-        return Portable(spec, spec)
-    if not set(spec) & set("/.:") and not os.path.exists(folder / spec):
-        raise ValueError(f"unknown {kind} {checks.shown(spec)}; {checks.suggestion(spec, names)}")
-    return pack(spec, folder, data)
+    return Method(str(settings.pop("name", algorithm.rpartition(":")[2])), algorithm, settings)
 
 
 def _text(key: str, value: Any) -> str:

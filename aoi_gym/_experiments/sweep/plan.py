@@ -9,16 +9,16 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from aoi_gym._evaluation.lengths import long_run_lengths, resolve_lengths
-from aoi_gym._experiments.execution.work import failure
+from aoi_gym._experiments.jobs.project import Project
+from aoi_gym._experiments.jobs.reads import Reads
+from aoi_gym._experiments.jobs.store import digest, software
 from aoi_gym._experiments.makers import seed_globals
 from aoi_gym._experiments.networks import load_network, scaled
-from aoi_gym._experiments.portable import Portable
-from aoi_gym._experiments.store import digest, software
 from aoi_gym._networks import long_run_frames, own_frames
 from aoi_gym._problem import AnyNetwork
 
 SCALE = "scale."
-BOUND = Portable("bound", "bound")  # In a method's place: the optimum, or else a lower bound.
+BOUND = ""  # In a method's place: the optimum, or else a lower bound.
 
 
 class Axis(NamedTuple):
@@ -31,8 +31,14 @@ class Method(NamedTuple):
     """A finished policy, or with `settings` a learner."""
 
     label: str
-    code: Portable
+    spec: str
     settings: dict[str, Any] | None = None
+
+
+class Code(NamedTuple):
+    """A network that a user's code gives."""
+
+    spec: str
 
 
 class Cell(NamedTuple):
@@ -48,15 +54,17 @@ class Point(NamedTuple):
     training_frames: int
     steps: Any  # The sweep's own length of training, or None.
     key: str
+    files: dict[str, str]  # The versions of those that were read to build the network.
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """All that a worker needs, with the files' contents in place of their paths.
+    """All that a worker needs, with the contents of network files in place of their paths.
 
     Cells are numbered, and made on demand: the method changes fastest, then the seed.
     """
 
+    project: Project
     fixed: dict[str, Any]  # What no axis sets, under names like those of the axes.
     axes: tuple[Axis, ...]
     seeds: Sequence[int]
@@ -81,12 +89,12 @@ class Plan:
         *position, seed, method = reversed(places)
         return Cell(tuple(position), self.seeds[seed], self.methods[method])
 
-    def key(self, cell: Cell) -> str:
+    def key(self, index: int) -> str:
         """Covers all that decides the cell's result, and nothing else: not even its label."""
-        _, code, settings = cell.method
-        point = self.point(cell.position)
+        position, seed, (_, spec, settings) = self.cell(index)
+        point = self.point(position)
         training = settings is not None and {"steps": point.steps} | settings
-        return digest(software(), point.key, point.runs, cell.seed, code.key, training)
+        return digest(software(), point.key, point.runs, seed, spec, training, self.project.listed)
 
     # Neighbouring cells share their network, which may be slow to build.
     @functools.lru_cache(maxsize=1)  # noqa: B019
@@ -96,29 +104,18 @@ class Plan:
         fields = self.fixed | {axis.name: axis.values[place] for axis, place in swept}
         source, frames, steps = (fields.pop(name, None) for name in ("network", "frames", "steps"))
         factors = {name: fields.pop(name) for name in [*fields] if name.startswith(SCALE)}
-        if isinstance(source, Portable):
-            network, scenario = _from_code(source, fields)
-        else:
-            network, scenario = load_network(source, fields.items())
-        for name, factor in factors.items():
-            network = scaled(network, name.removeprefix(SCALE), factor)
+        reads, code = Reads(), source.spec if isinstance(source, Code) else ""
+        with self.project.running(code, reads) as spec, contextlib.redirect_stdout(sys.stderr):
+            seed_globals(0)  # Every process must build the same network.
+            network, scenario = load_network(spec or source, fields.items())
+            for name, factor in factors.items():
+                network = scaled(network, name.removeprefix(SCALE), factor)
+            # A record shows a user's own class only up to a cap on the age.
+            built = network._record(), code and (code, fields, factors)
         own = own_frames(scenario, network) if frames is None else frames
         if frames is None and any(axis.name != "steps" for axis in self.axes):
             # A scenario's own frames would not compare with the long run of the other points.
             frames, runs = long_run_lengths(network, own, long_run_frames(network, own), self.runs)
         else:
             frames, runs = resolve_lengths(scenario, network, frames, self.runs)
-        # A record cannot tell what a user's own classes do.
-        described = (source.key, fields, factors) if isinstance(source, Portable) else None
-        return Point(
-            network, frames, runs, own, steps, digest(described or network._record(), frames, own)
-        )
-
-
-def _from_code(code: Portable, fields: dict[str, Any]) -> tuple[AnyNetwork, str | None]:
-    with code.unpacked() as spec, contextlib.redirect_stdout(sys.stderr):
-        seed_globals(0)  # Every process must build the same network.
-        try:
-            return load_network(spec, fields.items())
-        except Exception as error:
-            raise ValueError(failure(error)) from error
+        return Point(network, frames, runs, own, steps, digest(built, frames, own), reads.versions)

@@ -101,7 +101,7 @@ class Curves:
                     # A method keeps its colour and marker, and the dashes tell the rest.
                     dashes = plots.series_style(j)["linestyle"]
                     style = plots.series_style(i) | {"linestyle": dashes}
-                if method.code == BOUND:
+                if method.spec == BOUND:
                     label = " or ".join(sorted(self._bounds, reverse=True))
                     style |= _BOUND_STYLE | ({} if parts else {"linestyle": "-"})
                 style["label"] = text.plot(", ".join((label, *parts)), 50)

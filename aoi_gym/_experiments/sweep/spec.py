@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from aoi_gym import _checks as checks
+from aoi_gym._experiments.jobs.project import Project
 from aoi_gym._experiments.networks import DEFINING_FIELDS, LISTING_FIELDS, nested
+from aoi_gym._experiments.sweep.cells import Sweep
 from aoi_gym._experiments.sweep.fields import Fields
-from aoi_gym._experiments.sweep.methods import data_files, listed, read_methods
-from aoi_gym._experiments.sweep.plan import SCALE, Axis, Plan
+from aoi_gym._experiments.sweep.methods import listed, listed_files, own_code, read_methods
+from aoi_gym._experiments.sweep.plan import SCALE, Axis, Code, Plan
 from aoi_gym._files.cells import keyword
 from aoi_gym._files.documents import as_numbers, parse_document, renamed
 from aoi_gym._files.text import MEGABYTE, read_text
@@ -28,7 +30,7 @@ _OWN = (*_SETTINGS, "grid", "network", "frames", "steps", "scale")
 _SYNONYMS = {"policy": "policies", "learner": "learners", "networks": "network"}
 
 
-def read_spec(path: Path) -> tuple[Plan, str]:
+def read_spec(path: Path) -> tuple[Sweep, str]:
     """The plan for a TOML or JSON spec, and the spec's text."""
     text = read_text(path, MAX_BYTES)
     document = parse_document(path, text)
@@ -43,7 +45,7 @@ def _own_name(key: str) -> str:
     return name if name in _OWN else key
 
 
-def _plan(document: dict[str, Any], folder: Path) -> Plan:
+def _plan(document: dict[str, Any], folder: Path) -> Sweep:
     above = renamed(document.items(), _own_name)
     if checks.whole("format", as_numbers(above.get("format", FORMAT)), 10**9) > FORMAT:
         raise ValueError(f"format {above['format']} is newer than this aoi-gym reads; upgrade it")
@@ -61,12 +63,11 @@ def _plan(document: dict[str, Any], folder: Path) -> Plan:
     if "steps" in above | grid and not spec.get("learners"):
         raise ValueError('steps is the length of training; add learners = ["ppo"], or remove it')
 
-    data = data_files(spec, folder)
     if "network" not in above | grid:  # A spec may list the parts itself, as a network's file does.
         above["network"] = {k: above.pop(k) for k in [*above] if keyword(k) in LISTING_FIELDS}
     examples = {key: _items(key, values)[0] for key, values in grid.items()} | above
     networks = listed(grid.get("network", above.pop("network", None)))
-    fields = Fields(networks, examples, folder, data)
+    fields = Fields(networks, examples, folder)
     given = _axes({key: _one_each(value) for key, value in above.items()}, fields)
     axes = _axes(grid, fields)
     _check_apart({axis.name for axis in given} & {axis.name for axis in axes})
@@ -78,10 +79,16 @@ def _plan(document: dict[str, Any], folder: Path) -> Plan:
     runs = (
         checks.whole("runs", as_numbers(spec["runs"]), checks.MAX_RUNS) if "runs" in spec else None
     )
-    plan = Plan(fixed, axes, _seeds(spec), (), runs, _plotted(spec.get("plot"), axes, fields))
+    code = tuple(source.spec for source in fields.sources if isinstance(source, Code))
+    project = Project(folder.resolve(), code, listed_files(spec))
+    plotted = _plotted(spec.get("plot"), axes, fields)
+    plan = Sweep(project, fixed, axes, _seeds(spec), (), runs, plotted)
     checks.whole("the number of points in the grid", math.prod(plan.shape), MAX_CELLS)
-    methods = read_methods(spec, folder, data, lambda: _baselines(plan))
-    plan = dataclasses.replace(plan, methods=methods)
+    methods = read_methods(spec, folder, lambda: _baselines(plan))
+    project = dataclasses.replace(project, specs=(*code, *own_code(methods)))
+    for name in project.specs:
+        project.check(name)
+    plan = dataclasses.replace(plan, project=project, methods=methods)
     checks.whole("the number of cells", plan.size, MAX_CELLS)
     _first_network(plan, [range(size) for size in plan.shape])
     return plan
@@ -194,6 +201,15 @@ def _first_network(plan: Plan, places: Sequence[Sequence[int]]) -> AnyNetwork:
         except ValueError as error:
             errors = errors or [error]
     for name, value in plan.fixed.items():
-        if isinstance(value, list) and name.partition(".")[0] in str(errors[0]):
-            raise ValueError(f"{errors[0]}. To sweep {name}, move its line below [grid]")
+        if isinstance(value, list) and value:  # It may list the values to sweep.
+            single = dataclasses.replace(plan, fixed=plan.fixed | {name: value[0]})
+            if _is_network(single, tuple(own[0] for own in places)):
+                raise ValueError(f"{errors[0]}. To sweep {name}, move its line below [grid]")
     raise errors[0]
+
+
+def _is_network(plan: Plan, position: tuple[int, ...]) -> bool:
+    try:
+        return bool(plan.point(position))
+    except ValueError:
+        return False

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from kit.keys import clean_id
 
-from aoi_gym._files import table
-from aoi_gym._files.text import MEGABYTE, read_text
+from aoi_gym._files.rows import Row, read_sheet
+from aoi_gym._files.text import MEGABYTE
 
 # Headers are compared by their letters alone. The ids are in the first of these that is filled in.
 _IDS = (
@@ -69,18 +69,17 @@ def _orders(name: str) -> set[str]:
 
 def read_roster(path: Path, id_column: str | None = None) -> Roster:
     """The students in a CSV file: one's own list, or an export from Canvas or Moodle."""
-    text = read_text(path, 10 * MEGABYTE)
-    rows = [table.stripped(row) for row in table.rows(path, text, table.find_delimiter(text))]
+    rows = list(read_sheet(path, 10 * MEGABYTE).rows)
     header, rows = _split_header(path, rows, id_column)
     keys = list(map(_letters, header))
     if "sisloginid" in keys or "sisuserid" in keys:  # In Canvas's export, "ID" is its own number.
         keys = ["canvasid" if key == "id" else key for key in keys]
 
-    def cell(row: table.Row, wanted: tuple[str, ...]) -> str:
+    def cell(row: Row, wanted: tuple[str, ...]) -> str:
         cells = dict(zip(keys, row.cells, strict=False))
         return next((cells[key] for key in wanted if cells.get(key)), "")
 
-    def name(row: table.Row) -> str:
+    def name(row: Row) -> str:
         parts = [cell(row, _FIRST), cell(row, ("middlename",)), cell(row, _LAST)]
         return " ".join((cell(row, _NAMES) or " ".join(parts)).split())
 
@@ -107,8 +106,8 @@ def read_roster(path: Path, id_column: str | None = None) -> Roster:
 
 
 def _split_header(
-    path: Path, rows: list[table.Row], id_column: str | None
-) -> tuple[list[str], list[table.Row]]:
+    path: Path, rows: list[Row], id_column: str | None
+) -> tuple[list[str], list[Row]]:
     """The header, under any rows of titles, and the rows below it."""
     ids = {_letters(id_column)} if id_column else set(_IDS)
     for i, row in enumerate(rows[:20]):

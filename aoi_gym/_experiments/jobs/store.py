@@ -1,6 +1,6 @@
-"""The finished cells of a sweep or a benchmark, in one SQLite file.
+"""The finished jobs of a sweep or a benchmark, in one SQLite file.
 
-SQLite stores a cell whole or not at all, and its lock ends with the process that holds it.
+SQLite stores a result whole or not at all, and its lock ends with the process that holds it.
 """
 
 import contextlib
@@ -19,23 +19,20 @@ FILE = "cells.sqlite"
 
 
 class Store:
-    """Results by key. See `open_store`."""
+    """Results by key, one for each set of versions of the "files" that they read."""
 
     def __init__(self, database: sqlite3.Connection, path: Path) -> None:
         self._database = database
         self.path = path
 
-    def get(self, key: str) -> dict[str, Any] | None:
-        row = self._database.execute("SELECT result FROM cells WHERE key = ?", (key,)).fetchone()
-        return row and json.loads(row[0])
-
-    def has(self, key: str) -> bool:
-        """Whether the cell is finished, and did not fail."""
-        return (result := self.get(key)) is not None and "error" not in result
+    def get(self, key: str) -> list[dict[str, Any]]:
+        """The results under a key, the latest first."""
+        query = "SELECT result FROM cells WHERE key > ? AND key < ? ORDER BY rowid DESC"
+        return [json.loads(text) for (text,) in self._database.execute(query, (key, f"{key}~"))]
 
     def put(self, results: Iterable[tuple[str, dict[str, Any]]]) -> None:
         """Store pairs of a key and a result. They are on the disk when this returns."""
-        rows = [(key, json.dumps(result)) for key, result in results]
+        rows = [(f"{key}:{digest(own['files'])}", json.dumps(own)) for key, own in results]
         with self._database:
             self._database.executemany("REPLACE INTO cells VALUES (?, ?)", rows)
 
@@ -79,21 +76,18 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:32]
 
 
-def folder_digest(folder: Path, patterns: Iterable[str]) -> str:
-    """A key for the matching files below `folder`, whichever system checked them out."""
-    files = {path for pattern in patterns for path in folder.rglob(pattern)}
-    contents = {
-        path.relative_to(folder).as_posix(): path.read_bytes().replace(b"\r\n", b"\n")
-        for path in files
-    }
-    return digest({name: hashlib.sha256(data).hexdigest() for name, data in contents.items()})
-
-
 @functools.cache
 def software() -> dict[str, str]:
     """What decides a result besides its inputs: this package's files, and its libraries."""
     # A build's tag, as in 2.6.0+cpu, and Python's own version may differ across a cluster.
     versions = provenance()["versions"]
     found = {name: value.partition("+")[0] for name, value in versions.items() if name != "python"}
-    code = folder_digest(Path(__file__).parents[1], ("*.py", "*.toml", "*.json", "*.safetensors"))
-    return found | {"aoi-gym's files": code[:12]}
+    package, kinds = Path(__file__).parents[2], (".py", ".toml", ".json", ".safetensors")
+    files = {  # Git may change the line ends.
+        path.relative_to(package).as_posix(): hashlib.sha256(
+            path.read_bytes().replace(b"\r\n", b"\n")
+        ).hexdigest()
+        for path in package.rglob("*")
+        if path.suffix in kinds
+    }
+    return found | {"aoi-gym's files": digest(files)[:12]}

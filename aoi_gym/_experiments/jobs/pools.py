@@ -1,17 +1,66 @@
-"""Running batches of cells on a Dask cluster."""
+"""Where batches of jobs run: on this machine, or on a Dask cluster."""
 
+import dataclasses
 import logging
 import pickle
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
 
-from aoi_gym._experiments.execution.processes import OtherSoftwareError, Processes
-from aoi_gym._experiments.execution.work import Batch, Result
+from aoi_gym import _checks as checks
+from aoi_gym._experiments.jobs.processes import OtherSoftwareError, Processes
+from aoi_gym._experiments.jobs.work import Answer, Batch, Work
 from aoi_gym._experiments.makers import describe
 
+MAX_WORKERS = 1024
 # Work waits on the scheduler even with no worker, since that is what makes a cluster grow.
 _LEAST_BATCHES = 16
+
+
+@dataclasses.dataclass(frozen=True)
+class Where:
+    """`workers` processes on this machine, by default one for each core, or a Dask scheduler."""
+
+    workers: int | None = None
+    dask: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            checks.whole("--workers", self.workers, MAX_WORKERS)
+        if self.dask is not None and (self.workers is not None or not self.dask.strip()):
+            raise ValueError("give either --workers N, for this machine, or --dask ADDRESS")
+
+    def start(self, work: Work, tell: Callable[[str], None]) -> "LocalPool | DaskPool":
+        if self.dask is None:
+            return LocalPool(Processes.of(work), self.workers)
+        work = dataclasses.replace(work, project=work.project.packed())
+        return DaskPool(Processes.of(work), self.dask, tell)
+
+
+class LocalPool:
+    def __init__(self, processes: Processes, workers: int | None) -> None:
+        from joblib import cpu_count  # Unlike the standard library's, it heeds a container's limit.
+
+        self._processes, self._size = processes, workers or cpu_count()
+        self._threads = ThreadPoolExecutor(self._size)
+
+    def capacity(self) -> int:
+        """How many batches should be under way."""
+        return self._size
+
+    def submit(self, batch: Batch) -> Future[Any]:
+        return self._threads.submit(self._processes.run, batch)
+
+    def answers(self, future: Future[Any]) -> list[Answer] | None:
+        """A finished batch's answers, or None if its process died."""
+        return future.result()
+
+    def close(self) -> None:
+        """Stop whatever is under way."""
+        self._processes.close()
+        self._threads.shutdown(cancel_futures=True)
 
 
 class DaskPool:
@@ -49,16 +98,15 @@ class DaskPool:
             self._threads, self._counted = threads, time.monotonic()
         return max(2 * self._threads, _LEAST_BATCHES)
 
-    def submit(self, indices: Sequence[int]) -> Batch:
+    def submit(self, batch: Batch) -> Future[Any]:
         try:
-            batch: Batch = self._executor.submit(Processes.run, self._processes, indices)
+            return self._executor.submit(Processes.run, self._processes, batch)
         except Exception as error:
             raise self._lost(error) from None
-        return batch
 
-    def results(self, batch: Batch) -> list[Result] | None:
+    def answers(self, future: Future[Any]) -> list[Answer] | None:
         try:
-            return batch.result()
+            return future.result()
         except self._died:
             return None
         except OtherSoftwareError:
@@ -74,5 +122,5 @@ class DaskPool:
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         return ValueError(
             f"the cluster at {self._address} failed ({describe(error).rstrip(':')}); check that "
-            "it is up and has aoi-gym installed, then run this again. Finished cells are kept"
+            "it is up and has aoi-gym installed, then run this again. Finished jobs are kept"
         )

@@ -7,8 +7,7 @@ import numpy as np
 
 from aoi_gym._checks import counted
 from aoi_gym._evaluation import plots, text
-from aoi_gym._experiments.report.entries import BEST_BASELINE, Entry
-from aoi_gym._experiments.report.tables import ALL
+from aoi_gym._experiments.bench.entries import ALL, BEST_BASELINE, Entry
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,18 +17,18 @@ _LINEAR = 2  # Within so many percent of zero the scale is linear, and beyond it
 _LEVELS = ((0, (6, 2)), (0, (1, 1.5)), (0, (4, 1.5, 1, 1.5)), (0, (2, 2)), (0, (4, 1, 1, 1, 1, 1)))
 
 
-def curves(entries: list[Entry], records: list[dict[str, Any]]) -> "Figure":
+def curves(entries: list[Entry]) -> "Figure":
     """The overall excess. Without a learner, each entry gets a row."""
     figure, axes = plots.new_figure(size=(5.6, 4.4))
     # Whittle's figure, say, would show little but the scenarios that have no such baseline.
     entries = [e for e in entries if not (e.is_frozen and e.not_run) or e.label == "greedy"]
     if any(entry.steps for entry in entries):
-        _panel(axes, entries, records, ALL)
+        _panel(axes, entries, ALL)
         axes.set(xlabel="training steps", ylabel=_EXCESS)
         _legend(figure)
         return figure
     for row, entry in enumerate(entries):
-        _, mean, low, high, _ = _points(entry, records, ALL)
+        _, mean, low, high, _ = _points(entry, ALL)
         color = "0.45" if entry.is_frozen else "black"
         axes.errorbar(mean, row, xerr=plots.bars(mean, low, high), fmt="o", ms=4, color=color)
     axes.set_yticks(range(len(entries)), [_label(entry) for entry in entries])
@@ -39,15 +38,15 @@ def curves(entries: list[Entry], records: list[dict[str, Any]]) -> "Figure":
     return figure
 
 
-def curves_by_scenario(entries: list[Entry], records: list[dict[str, Any]]) -> "Figure":
+def curves_by_scenario(entries: list[Entry]) -> "Figure":
     """A panel for each scenario, with fewer baselines."""
-    scenarios = list(entries[-1].stages[None])
+    scenarios = entries[0].scenarios
     entries = [e for e in entries if not e.is_frozen or e.label in ("randomized", BEST_BASELINE)]
     columns = min(4, len(scenarios))
     rows = math.ceil(len(scenarios) / columns)
     figure, _ = plots.new_figure(columns, (7.2, 1.1 + 1.75 * rows), rows=rows)
     for axes, scenario in zip(figure.axes, scenarios, strict=False):
-        _panel(axes, entries, records, scenario)
+        _panel(axes, entries, scenario)
         axes.set_title(scenario, fontsize="small", loc="left")
         axes.tick_params(labelsize="x-small")
     for axes in figure.axes[len(scenarios) :]:
@@ -65,10 +64,10 @@ def _legend(figure: "Figure") -> None:
     figure.legend(handles.values(), handles, loc="outside upper center", **style)
 
 
-def _panel(axes: Any, entries: list[Entry], records: list[dict[str, Any]], scenario: str) -> None:
+def _panel(axes: Any, entries: list[Entry], scenario: str) -> None:
     levels, ends = 0, [0.0]
     for index, entry in enumerate(entries):
-        steps, mean, low, high, flagged = _points(entry, records, scenario)
+        steps, mean, low, high, flagged = _points(entry, scenario)
         style, ends = plots.series_style(index), [*ends, *low, *high]
         if entry.steps:
             bars, style = plots.bars(mean, low, high), style | {"linestyle": "-", "capsize": 2}
@@ -95,9 +94,9 @@ def _panel(axes: Any, entries: list[Entry], records: list[dict[str, Any]], scena
     axes.minorticks_off()
 
 
-def _points(entry: Entry, records: list[dict[str, Any]], scenario: str) -> Any:
+def _points(entry: Entry, scenario: str) -> Any:
     """The steps; the excess, low and high in percent; and 1 where it counts as Randomized."""
-    own = [r for r in records if (r["result"], r["scenario"]) == (entry.label, scenario)]
+    own = [entry.rows[steps, scenario] for steps in entry.stages]
     values = [[100 * r[name] for name in ("excess", "excess_low", "excess_high")] for r in own]
     flags = [bool(record["counts_as_randomized"]) for record in own]
     return np.column_stack([[r["steps"] or 0 for r in own], values, flags]).T

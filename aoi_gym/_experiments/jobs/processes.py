@@ -1,4 +1,4 @@
-"""The processes in which cells run, here and under a Dask worker alike.
+"""The processes in which jobs run, here and under a Dask worker alike.
 
 Users' code draws from a process's global generators, so no other thread may run beside it, and a
 Dask worker has many. Those workers are daemons, which multiprocessing and joblib do not let have
@@ -13,11 +13,10 @@ import subprocess
 import sys
 import threading
 import weakref
-from collections.abc import Sequence
 from typing import IO, Any
 
-from aoi_gym._experiments.execution.work import Result, attempt
-from aoi_gym._experiments.store import software
+from aoi_gym._experiments.jobs.store import software
+from aoi_gym._experiments.jobs.work import Answer, Batch, Work, attempt
 
 # Sums depend on the number of threads.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -29,7 +28,7 @@ _PROGRAM = (
 
 
 class OtherSoftwareError(ValueError):
-    """A worker would not give the results that the cells' keys promise."""
+    """A worker would not give the results that the jobs' keys promise."""
 
 
 class Processes:
@@ -41,16 +40,20 @@ class Processes:
         self._idle: list[subprocess.Popen[bytes]] = []
         self.close = weakref.finalize(self, _stop, self._all)
 
+    @classmethod
+    def of(cls, work: Work) -> "Processes":
+        return cls(software(), pickle.dumps(work))
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Processes, self._arguments
 
-    def run(self, indices: Sequence[int]) -> list[Result] | None:
-        """Each cell's result, or None if the process died."""
-        messages: list[Any] = [indices]
+    def run(self, batch: Batch) -> list[Answer] | None:
+        """Each job's answer, or None if the process died."""
+        messages: list[Any] = [batch]
         try:
             process = self._idle.pop()
         except IndexError:
-            process, messages = self._start(), [self._arguments, indices]
+            process, messages = self._start(), [self._arguments, batch]
         assert process.stdin and process.stdout
         try:
             for message in messages:
@@ -91,7 +94,7 @@ def _send(message: Any, pipe: IO[bytes]) -> None:
 
 
 def serve() -> None:
-    """A child's whole life. It ends as soon as its parent does, even in the middle of a cell."""
+    """A child's whole life. It ends as soon as its parent does, even in the middle of a job."""
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # Users' code may read and print without touching the pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -119,4 +122,4 @@ def serve() -> None:
             return _send(OtherSoftwareError(message), answers)
     work = pickle.loads(pickled_work)
     while True:
-        _send([attempt(work, index) for index in inbox.get()], answers)
+        _send([attempt(work, *job) for job in inbox.get().items()], answers)

@@ -1,1 +1,0 @@
-"""Computing numbered cells, on this machine or on a Dask cluster, and storing each as it ends."""

@@ -1,1 +1,0 @@
-"""Several results of the benchmark side by side."""

@@ -1,0 +1,87 @@
+"""Tables from data frames, and from the forms in which pandas writes one as JSON."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from aoi_gym import _checks as checks
+from aoi_gym._files import cells, titles
+from aoi_gym._files.rows import as_text
+from aoi_gym._files.table import ABSENT, TEXT, IsHeader, Table
+
+
+def as_table(source: str, data: Any, is_header: IsHeader, most_cells: int) -> Table | None:
+    """A frame, a structured array, or dicts and lists in any `orient`; None for other data."""
+    with checks.prefixed(source):
+        pairs = _columns(data, is_header)
+    if not pairs:
+        return None
+    for title, values in pairs:
+        if not checks.is_list(values) or len(values) != len(pairs[0][1]):
+            raise ValueError(
+                f"{source}: column {checks.shown(title)} must have one value for each row"
+            )
+    rows = len(pairs[0][1])
+    if rows * max(len(pairs) - 1, 1) > most_cells:
+        raise ValueError(f"{source} has more values than the limit of {most_cells:,}")
+    header = [as_text(title) for title, _ in pairs]
+    return Table(source, header, [_column(values) for _, values in pairs], range(1, rows + 1))
+
+
+def _column(values: Any) -> Any:
+    if getattr(values, "dtype", np.dtype(object)).kind in "biuf":
+        return np.asarray(values)
+    return np.array([as_text(value) for value in values], TEXT)
+
+
+def _columns(data: Any, is_header: IsHeader) -> list[tuple[Any, Any]]:
+    if names := getattr(getattr(data, "dtype", None), "names", None):
+        return [(name, data[name]) for name in names]
+    if hasattr(data, "columns") and hasattr(data, "shape"):
+        index: Any = getattr(data, "index", None)
+        levels = [(k, str(n)) for k, n in enumerate(getattr(index, "names", ())) if _counts(n)]
+        named = [(name, np.asarray(index.get_level_values(k))) for k, name in levels]
+        pairs = data.items() if hasattr(data, "items") else ((c, data[c]) for c in data.columns)
+        return named + [(title, np.asarray(values)) for title, values in pairs]
+    if isinstance(data, Mapping) and "data" in data and {"schema", "columns"} & data.keys():
+        return _columns(data["data"], is_header) if "schema" in data else _split(data)
+    if isinstance(data, Mapping) and data and all(isinstance(v, Mapping) for v in data.values()):
+        return _nested(data, is_header)
+    if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) for row in data):
+        keys = dict.fromkeys(key for row in data for key in row)
+        return [(key, [row.get(key, ABSENT) for row in data]) for key in keys]
+    return list(data.items()) if isinstance(data, Mapping) else []
+
+
+def _counts(level: Any) -> bool:
+    """Whether an index counts. It is never a client, but may be a log's time or link."""
+    return titles.role(str(level)) in ("time", "index", "names", "sender", "receiver")
+
+
+def _split(data: Mapping[str, Any]) -> list[tuple[Any, Any]]:
+    try:
+        pairs = list(zip(data["columns"], zip(*data["data"], strict=True), strict=True))
+    except (TypeError, ValueError):
+        raise ValueError("its data must have one value for each of its columns") from None
+    return [("", data["index"]), *pairs] if "index" in data else pairs
+
+
+def _nested(data: Mapping[Any, Any], is_header: IsHeader) -> list[tuple[Any, Any]]:
+    """A dict of dicts, whose rows are on the side that is no header, or that counts or dates."""
+    outer, inner = list(data), list(dict.fromkeys(key for part in data.values() for key in part))
+    titled = [is_header(list(map(str, keys[:100]))) for keys in (outer, inner)]
+    counts = [
+        all(str(k).isdigit() or cells.is_date(str(k)) for k in keys) for keys in (outer, inner)
+    ]
+    if all(counts):
+        raise ValueError('its keys do not tell the rows from the columns; use orient="split"')
+    by_row = not titled[0] and (titled[1] or counts[0])
+    rows, columns = (outer, inner) if by_row else (inner, outer)
+    if all(str(row).isdigit() for row in rows) and [*map(str, rows)] == sorted(map(str, rows)):
+        rows = sorted(rows, key=int)  # They were sorted as text.
+
+    def cell(row: Any, column: Any) -> Any:
+        return data[row].get(column, ABSENT) if by_row else data[column].get(row, ABSENT)
+
+    return [("", rows), *((column, [cell(row, column) for row in rows]) for column in columns)]
