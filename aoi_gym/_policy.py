@@ -131,7 +131,9 @@ def afresh(policy: Any, seed: int) -> Any:
         ) from error
     reset = getattr(policy.__self__ if inspect.ismethod(policy) else policy, "reset", None)
     if callable(reset):
-        reset(**{"seed": seed} if "seed" in inspect.signature(reset).parameters else {})
+        takes = inspect.signature(reset).parameters.values()
+        seeded = any(own.name == "seed" or own.kind is own.VAR_KEYWORD for own in takes)
+        reset(**{"seed": seed} if seeded else {})
     return policy
 
 

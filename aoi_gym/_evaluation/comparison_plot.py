@@ -72,7 +72,11 @@ def _costs(axes: "Axes", comparison: Results, caveats: dict[str, list[str]]) -> 
         axes.axvline(value, label=f"{name}: {exact(value)}", **style)
     means = [result.mean for result in comparison.values()]
     if plots.spans_decades(means) and all(line[0] > 0 for line in lines):
-        plots.logarithmic(axes, "x", means + [line[0] for line in lines])
+        values = means + [line[0] for line in lines]
+        plots.logarithmic(axes, "x", values)
+        finite = list(filter(math.isfinite, values))
+        room = max((max(finite) / min(finite)) ** 0.2, 3)  # For the numbers above the points.
+        axes.set_xlim(min(finite) / room, max(axes.get_xlim()[1], max(finite) * room))
     intervals = "95% interval" if comparison.runs > 1 else "one run"
     axes.set_xlabel(f"cost J ({intervals}; lower is better)")
 
@@ -82,7 +86,7 @@ def _differences(axes: "Axes", comparison: Results, caveats: dict[str, list[str]
     reference = comparison.reference
     found = {label: comparison.difference(label) for label in comparison if label != reference}
     sizes = [_size(found[label]) for label in found if not caveats[label]]
-    closest = min(filter(None, sizes), default=math.inf)
+    closest = min(filter(None, sizes), default=0.0 if sizes else math.inf)
     limit = _ZOOM * max(closest, _CLOSE * abs(comparison[reference].mean))
     for label, difference in found.items():
         row, marks = list(comparison).index(label), caveats[label]

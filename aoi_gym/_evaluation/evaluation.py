@@ -203,6 +203,7 @@ def evaluate_on(
 def _widened(result: Evaluation, doubt: reliability.Doubt, exact: float | None) -> Evaluation:
     """The result with an interval that covers what its runs have missed."""
     low, high = result.interval
+    low = result.per_run.min() if low < 0 <= result.per_run.min() else low
     if exact is not None:
         reliable, slack = not doubt.certain and low <= exact <= high, 1e-4 * abs(exact)
         low, high = min(low, exact - slack), max(high, exact + slack)

@@ -83,7 +83,8 @@ def logarithmic(axes: Any, which: str, values: Any = None) -> None:
         axes.set(**{f"{which}lim": (low, high)})
     if high < 500 * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if which == "y" else (1, 3)))
-    axis.set_major_formatter(lambda value, _: f"{value:,.8g}")
+    if high < 1e6:
+        axis.set_major_formatter(lambda value, _: f"{value:,.8g}")
     axis.set_minor_formatter(ticker.NullFormatter())
 
 

@@ -59,7 +59,9 @@ def interval_doubt(
     if unseen > _MUCH * (high - low):
         return Doubt(cause, math.inf)
     if skewed:
-        return Doubt(f"a few runs carry the cost (its skewness is {skew:.1f})", _TIMES * unseen)
+        # Where a few runs outweigh all the others, the next may outweigh those.
+        missed = math.inf if high - low > np.abs(costs).mean() else _TIMES * unseen
+        return Doubt(f"a few runs carry the cost (its skewness is {skew:.1f})", missed)
     return Doubt(cause, _TIMES * unseen, certain=False) if unseen > _SOME * (high - low) else None
 
 

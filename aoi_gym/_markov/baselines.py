@@ -10,7 +10,7 @@ import numpy as np
 from aoi_gym import _checks as checks
 from aoi_gym._markov import policies
 from aoi_gym._markov.batch import MarkovBatch
-from aoi_gym._markov.blind import Outcomes, blind_policy, savings
+from aoi_gym._markov.blind import Nearness, Outcomes, blind_policy, savings
 from aoi_gym._markov.debt_prices import (
     INDEX_SLOTS,
     MAX_WEIGHT_SLOTS,
@@ -30,6 +30,7 @@ from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
 
 _PILOT_RUNS, _PILOT_WORK = 8, 2_000_000
+_RUNAWAY = 0.1  # Of a cost, that lies beyond a cap which the best policies never reach.
 _BITS = 34  # Kept of a score. They resolve the 1e-9 by which `_whittle_scores` orders actions.
 
 
@@ -77,8 +78,9 @@ class Baselines:
     def _max_weight(self) -> MarkovRule:
         """One step of policy improvement on Randomized, unless that gives up on a client.
 
-        Where it does, at a cap or past a deadline, its values say little of what a turn is worth.
-        Then a pilot run may choose the values of even shares, or of a client that is always served.
+        Where it does, at a cap, past a deadline or on an unstable plant, its values say little of
+        what a turn is worth. Then a pilot run may choose the values of even shares, or of a client
+        that is always served.
         """
         network, splits = self._network, [self._alike]
         if not network._debts and any(_each(self._leans, self._solved, self._split)):
@@ -89,7 +91,9 @@ class Baselines:
         return rules[0] if len(rules) == 1 else min(rules, key=_pilot_cost)
 
     def _leans(self, table: Table, shares: Floats) -> bool:
-        """Whether these shares often leave a client where its cost no longer grows with its age."""
+        """Whether these shares often leave a client where its cost is level, or runs away."""
+        if self._outcomes.leaning(table, shares) > _RUNAWAY:
+            return True
         level = table.is_level & (np.ptp(table.ages) > 0)
         if table.cap is not None:  # Its edge stands for older ages.
             level &= ~table.edge | (level & ~table.edge).any()
@@ -163,12 +167,23 @@ class Baselines:
 
     @cached_property
     def _shares(self) -> Shares:
-        return best_shares(Tables(self._network, self._solved), self._outcomes)
+        """The best shares. Where their cost is infinite, the rates of the bound's policy."""
+        tables = Tables(self._network, self._solved)
+        best = best_shares(tables, self._outcomes)
+        leaning = _each(self._outcomes.leaning, self._solved, self._by_client(best))
+        if np.inf not in leaning or not self._exact.has_relaxation:
+            return best
+        rates = (own[:, 1:].sum(axis=0) for own in self._exact.relaxation.frequencies)
+        nearness = Nearness(self._outcomes, dict(zip(self._solved, rates, strict=True)))
+        return best_shares(tables, nearness)
 
     @cached_property
     def _split(self) -> list[Floats]:
+        return self._by_client(self._shares)
+
+    def _by_client(self, found: Shares) -> list[Floats]:
         """Each client's shares. Those that differ only by rounding are one array."""
-        shares = np.split(self._shares.shares, self._network._first_actions[1:-1])
+        shares = np.split(found.shares, self._network._first_actions[1:-1])
         same: dict[bytes, Floats] = {}
         return [same.setdefault(own.round(9).tobytes(), own) for own in shares]
 

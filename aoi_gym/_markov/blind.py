@@ -1,6 +1,6 @@
 """One client under fixed shares, which are blind to its state."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -59,8 +59,32 @@ class Outcomes:
             values = single.evaluate(table, policy, costs)
         return savings(table, costs, values.relative_values)
 
+    def leaning(self, table: Table, shares: Floats) -> float:
+        """What the cap hides, as a multiple of the capped cost. It is infinite if the cost is."""
+        if table.cap is None or not self._tails[table].is_unbounded:
+            return 0.0
+        values = single.evaluate(table, blind_policy(table, shares, self._idle))
+        hidden, size = self._hidden(table, values), abs(values.gain)
+        return np.inf if hidden >= _MOST_HIDDEN * size > 0 else hidden / (size or np.inf)
+
     def _hidden(self, table: Table, values: single.ClientValues) -> float:
         if table.cap is None:
             return 0.0
         hidden = self._tails[table].hidden(values.frequencies[table.edge].sum())
         return min(hidden, _MOST_HIDDEN * abs(values.gain))
+
+
+class Nearness:
+    """In place of costs that are infinite: Σ r²/q, which is least for shares q like the rates r."""
+
+    def __init__(self, outcomes: Outcomes, rates: Mapping[Table, Floats]) -> None:
+        self._outcomes, self._rates = outcomes, rates
+
+    def __call__(self, table: Table, shares: Floats) -> Floats:
+        rates = self._rates[table]
+        distance = (rates**2 / (shares + 1e-3 * rates + 1e-300)).sum()
+        return np.append(distance, self._outcomes(table, shares)[1:])
+
+
+# A client's cost, and then each usage, under some shares.
+Objective = Callable[[Table, Floats], Floats]

@@ -106,7 +106,9 @@ class Capping:
         seen[client] = table.cap, share, burden
         if cap == table.cap:
             return False
-        if self._ladders[client] in self._steep and burden >= (1 - 1e-6) * earlier_burden > 0:
+        ladder = self._ladders[client]
+        at_top = ladder in self._steep and (table.cap or 0) >= 7 * self._highest[ladder] // 8
+        if at_top and burden >= (1 - 1e-6) * earlier_burden > 0:
             return True
         starved = (table.cap or 0) >= _STARVED_AGE and share >= (1 - 1e-6) * earlier > 0
         return starved and self.tail(client, table).is_unbounded

@@ -110,11 +110,19 @@ class Exact:
 
     def solved(self, frames: int | None, work: float = np.inf) -> Optimum:
         """The optimum with its policy. It warns if that policy leans on a client's own cap."""
+        spent = 0.0
 
         def solve(tables: list[Table]) -> Optimum:
+            nonlocal spent
             system = self.system(tables)
-            if work < np.inf and optimum_work(system, frames) > work:
-                raise checks.TooLargeError("it would take too long")
+            if work < np.inf:
+                # A chain whose ages go further takes more sweeps to mix.
+                slowness = max(1, *((table.cap or 0) / (LISTED_AGES // 2) for table in tables))
+                spent += (
+                    needed := optimum_work(system, frames) * slowness ** (1 + bool(system.limits))
+                )
+                if needed > work or spent > 2 * work:
+                    raise checks.TooLargeError("it would take too long")
             return optimum(system, frames)
 
         if frames not in self._optima or work < np.inf:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import linprog
 
-from aoi_gym._markov.blind import Outcomes
+from aoi_gym._markov.blind import Objective
 from aoi_gym._markov.tables import Tables
 from aoi_gym._problem import Floats
 
@@ -25,7 +25,7 @@ class ShareProgram:
     def __init__(
         self,
         tables: Tables,
-        outcomes: Outcomes,
+        outcomes: Objective,
         sets: list[NDArray[Any]],
         best_set: Callable[[Floats], NDArray[Any]],
         searches: int,

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._markov.blind import Outcomes
+from aoi_gym._markov.blind import Objective
 from aoi_gym._markov.share_program import ShareProgram
 from aoi_gym._markov.sim import arrays, deciding
 from aoi_gym._markov.tables import Tables
@@ -27,7 +27,7 @@ class Shares(NamedTuple):
     probabilities: Floats  # Of each set. They give each item at least its share.
 
 
-def best_shares(tables: Tables, outcomes: Outcomes) -> Shares:
+def best_shares(tables: Tables, outcomes: Objective) -> Shares:
     network, sharing = tables.network, tables.sharing
     fair = min(1.0, network.steps_per_frame / network.clients)
     grid = np.append(0, np.unique(np.minimum(fair * 2.0 ** np.arange(-5, 6), 1)))
@@ -66,7 +66,7 @@ def best_shares(tables: Tables, outcomes: Outcomes) -> Shares:
     return Shares(np.concatenate(centres), *program.mixture())
 
 
-def _useful_mix(outcomes: Outcomes, table: Table, axes: Floats, share: float) -> Floats:
+def _useful_mix(outcomes: Objective, table: Table, axes: Floats, share: float) -> Floats:
     """Proportions of a client's actions that save clearly more than any one of them; else zeros.
 
     Where a delivery takes two different actions, such as to wake and to poll, neither helps alone,
@@ -99,7 +99,7 @@ def _around(centre: Floats, axes: Floats, step: float) -> Floats:
 
 def _frank_wolfe(
     tables: Tables,
-    outcomes: Outcomes,
+    outcomes: Objective,
     grid: Floats,
     mixes: list[Floats],
     best_set: Any,

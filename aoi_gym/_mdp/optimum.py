@@ -93,6 +93,8 @@ def optimum(system: System, frames: int | None = None) -> Optimum:
         order = places[places >= 0]  # As `argsort`, in linear time.
         table = choices[order].astype(np.int64), probabilities[order]
         policy = JointPolicy(strides(system), codes[order], actions, *table)
+    if all(table.costs.min() >= 0 for table in system.tables):
+        total = max(total, 0.0)  # Rounding can take a vanishing cost below it.
     return Optimum(
         total / len(system.tables), system.tables, _visits(system, codes, shares), policy
     )

@@ -61,6 +61,17 @@ class Tail:
         jumps = abs(np.diff(amounts)) > (np.ptp(amounts) / 100 if len(ages) else 0)
         return int(ages[1:][jumps].max(initial=0))
 
+    def last_age_below(self, most: float) -> int:
+        """About the greatest age whose amount is at most so large."""
+        ages, amounts = self._up_to(np.inf)
+        if not len(ages) or amounts[-1] <= most:
+            return 64 * _FARTHEST
+        last = int(np.argmax(amounts > most))
+        if last == 0:
+            return self._cap
+        logarithms = np.log(np.maximum(amounts[last - 1 : last + 1], 1e-300))
+        return int(np.interp(np.log(most), logarithms, ages[last - 1 : last + 1])) - 1
+
     def _up_to(self, last: float) -> tuple[Any, Any]:
         ages, amounts = list(self._ages), list(self._amounts)  # Another thread may be reading.
         last = min(last, max(_FARTHEST, 64 * self._cap))

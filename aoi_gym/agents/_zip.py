@@ -91,7 +91,7 @@ class _Inert:
     """Stands for a class or a function that a pickle names, and does nothing when it is called."""
 
     def __init__(self, *arguments: Any) -> None:
-        pass
+        self.arguments = arguments
 
     def __setstate__(self, state: Any) -> None:
         pass
@@ -108,6 +108,9 @@ def _resolved(value: Any) -> Any:
         for kind in (*_subclasses(torch.nn.Module), *_subclasses(torch.optim.Optimizer)):
             if (kind.__module__, kind.__name__) == (value.__module__, value.__name__):
                 return kind
+    if isinstance(value, _Inert) and type(value).__name__ == "scalar":  # A number of NumPy's.
+        form, data = value.arguments
+        return np.frombuffer(data, form.arguments[0]).item()
     if isinstance(value, type | _Inert):
         raise pickle.UnpicklingError
     if isinstance(value, dict):

@@ -51,11 +51,15 @@ def restored(kind: type, fields: Mapping[str, Any]) -> Any:
 
 def snapshot(client: Any) -> Any:
     """A copy that later changes to the client's fields, or to its class's constants, miss."""
-    fields = {
-        name: copy.deepcopy(value) if isinstance(value, list | dict | set | np.ndarray) else value
-        for name, value in parameters(client).items()
-    }
+    fields = {name: _copied(value) for name, value in parameters(client).items()}
     return restored(type(client), fields)
+
+
+def _copied(value: Any) -> Any:
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return snapshot(value)
+    is_container = isinstance(value, list | tuple | dict | set | np.ndarray)
+    return copy.deepcopy(value) if is_container else value
 
 
 def identity(client: Any) -> Hashable:

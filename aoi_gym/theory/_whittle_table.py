@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._mdp.caps import LARGEST_COST, Trial, settle
+from aoi_gym._mdp.caps import LARGEST_COST, TOLERANCE, Trial, settle
 from aoi_gym._mdp.sweeps import smallest
 from aoi_gym._mdp.tails import Tail
-from aoi_gym._mdp.whittle import whittle_indices
+from aoi_gym._mdp.whittle import MAX_STATES, whittle_indices
 from aoi_gym._problem import Floats, Ints
 from aoi_gym.models import Client
 from aoi_gym.models._derivation import LISTED_AGES
 from aoi_gym.models._ladder import Ladder
+
+# An index that still doubles with the cap, so far beyond the listed ages, has no limit in sight.
+_DOUBLING, _FAR = 1.95, 500
 
 
 def whittle_table(
@@ -73,18 +76,28 @@ def _uncapped(ladder: Ladder, discount: float | None) -> Floats:
     tail, oldest = Tail(ladder.model, listed), int(listed.ages.max())
     # Indices can stand still short of a far deadline, so the cap must pass the cost's last step.
     first = max(oldest, 0 if tail.is_unbounded else tail.level_from) + LISTED_AGES // 2
+    top = min(
+        tail.last_age_below(LARGEST_COST), max(MAX_STATES // listed.edge.sum() - 1, 2 * first)
+    )
 
     def solve(caps: Ints) -> Trial:
         table = ladder.table(int(caps[0]))
-        if abs(table.costs).max() > LARGEST_COST:
-            raise checks.TooLargeError(
-                f"the indices of {table.name} have not settled before its cost grows too large for "
-                "a float, and they may be infinite; list fewer ages with max_age, or cap the client"
-            )
         indices = whittle_indices(table, discount, oldest=oldest).indices
         found.append(indices[table.nearest(listed.values)])
-        noise = 1e-9 * smallest(table.costs)
-        return Trial(0.0, None, True, np.allclose(found[-2], found[-1], 1e-6, noise))
+        tolerance, noise = TOLERANCE if caps[0] == top else 1e-6, 1e-9 * smallest(table.costs)
+        return Trial(0.0, None, True, np.allclose(found[-2], found[-1], tolerance, noise))
 
-    settle(solve, np.array([first]), lambda caps, _: caps + np.maximum(caps - oldest, caps // 4))
+    def raised(caps: Ints, _: Any) -> Ints:
+        with np.errstate(all="ignore"):
+            doubles = bool((abs(found[-1] / found[-2]) > _DOUBLING).any())
+        if caps[0] >= top or (doubles and caps[0] > oldest + _FAR):
+            raise checks.TooLargeError(
+                f"the indices of {listed.name} have not settled by age {caps[0]:,}, and they may "
+                "be infinite; give a discount, list fewer ages with max_age, or cap the client"
+            )
+        # The top is reached in two steps, which show whether the indices still move there.
+        highest = top if caps[0] >= 7 * top // 8 else 7 * top // 8
+        return np.minimum(caps + np.maximum(caps - oldest, caps // 4), highest)
+
+    settle(solve, np.array([min(first, 7 * top // 8)]), raised)
     return found[-1]
