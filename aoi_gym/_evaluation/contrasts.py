@@ -107,6 +107,9 @@ def difference(own: Evaluation, other: Evaluation) -> Difference:
         low, high = min(low, exact), max(high, exact)
     else:
         low, high = low - below - over, high + above + under
+        if math.inf in (above, over):  # The vast runs have stretched the other end too.
+            low = max(low, own.interval[0] - other.interval[1])
+            high = min(high, own.interval[1] - other.interval[0])
     if (low, high) == found.interval:
         return found
     decided = math.isfinite(high - low) and (high < 0 or low > 0)

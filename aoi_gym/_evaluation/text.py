@@ -120,7 +120,7 @@ def plus_minus(mean: float, interval: tuple[float, float], sign: bool = False) -
         return number(mean, places, sign)
     if not math.isfinite(error):
         end, words = (low, "at least") if high == math.inf else (high, "at most")
-        return f"{words} {number(end, places, sign)}"
+        return f"{words} {number(end, max(places, decimals(end, abs(end) / 10)), sign)}"
     if error > 1.5 * shorter + 1e-9 * abs(mean):
         return f"{number(mean, places, sign)} {bracketed(interval, places, sign)}"
     spread = number(error, places)

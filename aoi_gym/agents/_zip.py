@@ -66,6 +66,8 @@ def _policy(data: dict[str, Any], weights: bytes, network: AnyNetwork) -> BasePo
     if not observed[":type:"].endswith(".Box'>") or not acted[":type:"].endswith(".Discrete'>"):
         raise ValueError("it was trained behind wrappers that change the spaces")
     kind, settings = _resolved(_unpickled(data["policy_class"])), _unpickled(data["policy_kwargs"])
+    if not isinstance(settings, dict):
+        raise pickle.UnpicklingError
     # A ClientPolicy's own network may hold code, and the one that it is to play serves as well.
     own = {"network": network} if settings.pop("network", None) else {}
     settings = _resolved(settings) | own

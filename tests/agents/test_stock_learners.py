@@ -135,7 +135,7 @@ def test_no_code_in_a_zip_is_run(key, tmp_path):
         def __reduce__(self):
             return Path.touch, (tmp_path / "ran",)
 
-    settings = {"activation_fn": torch.nn.ELU, "net_arch": [8]}
+    settings = {"activation_fn": torch.nn.ELU, "net_arch": [np.int64(8)]}
     model = PPO(
         "MlpPolicy", gym.make("AoI/TwoClients-v0"), lambda left: left, policy_kwargs=settings
     )

@@ -66,5 +66,5 @@ def test_running_without_the_compiler_is_refused_by_name():
 
 
 def test_another_kinds_field_is_refused_with_the_way_to_give_it():
-    with pytest.raises(ValueError, match=r"'links' is a field of another kind.*MultiHopNetwork"):
+    with pytest.raises(ValueError, match=r"'links' is a field of a MultiHopNetwork only"):
         gym.make(ID, links=[(0, 1, 0.5)], flows=[(0, 1)])

@@ -9,9 +9,16 @@ import numpy as np
 import pytest
 
 from aoi_gym import MarkovNetwork, evaluate, theory
-from aoi_gym.baselines import Greedy, IndexPolicy
+from aoi_gym.baselines import Greedy, IndexPolicy, Randomized
 from aoi_gym.envs import BroadcastEnv, BroadcastVectorEnv, DiscreteStates
-from aoi_gym.models import BernoulliLink, Client, HybridARQ, RemoteEstimation, _ladder
+from aoi_gym.models import (
+    BernoulliLink,
+    Client,
+    EnergyHarvesting,
+    HybridARQ,
+    RemoteEstimation,
+    _ladder,
+)
 
 BASELINES = ["greedy", "randomized", "max-weight", "whittle", "lagrangian"]
 
@@ -199,3 +206,70 @@ def test_a_network_has_the_values_that_its_clients_had_when_it_was_made():
         owner.success = success
         networks.append(MarkovNetwork([client]))
     assert list(map(theory.optimum, networks)) == pytest.approx([2, 50, 4], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "plants",
+    [[(0.9, 1.3), (0.7, 1.2), (0.9, 1.5)], [(0.9, 1.3), (0.7, 1.2), (0.95, 1.5), (0.8, 1.05)]],
+)
+def test_unequal_unstable_plants_are_all_served_though_randomized_diverges(plants):
+    network = MarkovNetwork([RemoteEstimation(*plant) for plant in plants])
+    assert Randomized(network).shares.min() > 0.1
+    whittle, max_weight = (evaluate(name, network) for name in ("whittle", "max-weight"))
+    assert max_weight.mean < 1.03 * whittle.mean
+    assert whittle.frames < 10_000
+
+
+def test_an_exact_cost_does_not_depend_on_what_was_solved_before():
+    network, rate = MarkovNetwork([RemoteEstimation(0.9, 1.1)] * 5), 0.9 / 5
+    first, again = (theory.expected_cost("randomized", network) for _ in range(2))
+    table = RemoteEstimation(0.9, 1.1).tabulate(3000)
+    chances = rate * (1 - rate) ** (table.ages - table.ages.min())
+    assert first == again == pytest.approx(chances @ table.costs[:, 0], rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:the mean is not reliable")
+@pytest.mark.parametrize("seed", range(3))
+def test_an_infinite_cost_gets_an_interval_with_no_upper_end_and_a_positive_lower_one(seed):
+    network = MarkovNetwork([RemoteEstimation(0.9, 1.2)] * 10)
+    low, high = evaluate("randomized", network, frames=2000, seed=seed).interval
+    assert low > 0 and high == np.inf
+
+
+def test_the_default_frames_let_a_large_battery_fill():
+    network = MarkovNetwork([EnergyHarvesting(0.9, 0.1, 50)])
+    assert evaluate("lagrangian", network).mean == pytest.approx(theory.optimum(network), rel=0.02)
+
+
+@pytest.mark.parametrize(("p", "base"), [(0.5, 1.9), (0.001, None)])
+def test_indices_that_need_nearly_the_highest_cap_are_found(p, base):
+    link = BernoulliLink(p, base and {"exponential": base})
+    # At age 1, a charge W leaves sending at once and waiting a slot equally good.
+    ages = np.arange(1, 1000 if base else 100_000)
+    costs = base**ages if base else ages
+    expected = p * (p * costs[1:] @ (1 - p) ** (ages[:-1] - 1.0) - costs[0])
+    assert theory.whittle_table(link)[link.State(1)] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_nested_field_that_changes_later_does_not_reach_the_network():
+    @dataclass
+    class Radio:
+        success: float
+
+    @dataclass(frozen=True)
+    class Own(Client):
+        radio: Radio
+
+        class State(NamedTuple):
+            age: int = 1
+
+        def step(self, state, action, rng):
+            return self.State(1 if action and rng.bernoulli(self.radio.success) else state.age + 1)
+
+        def cost(self, state, action):
+            return state.age
+
+    radio = Radio(0.05)
+    network = MarkovNetwork([Own(radio)])
+    radio.success = 0.5
+    assert theory.optimum(network) == pytest.approx(20, rel=1e-4)
