@@ -120,7 +120,7 @@ def _transitions(name: str, value: Any, layout: str) -> Any:
 
     if not fits(layout):
         other = _OWN if layout == _BY_ACTION else _BY_ACTION
-        hint = f'; its axes seem to be swapped, so pass layout="{other}"' * fits(other)
+        hint = f'; its axes seem to be swapped, so pass layout="{other}"' if fits(other) else ""
         if not hint and fits("state, next, action"):
             order = "0, 2, 1" if layout == _OWN else "2, 0, 1"
             hint = f"; its axes seem to be swapped, which np.transpose({name}, ({order})) mends"

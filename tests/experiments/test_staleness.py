@@ -3,6 +3,7 @@
 import csv
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,7 @@ GREEDY, WHITTLE = (
 
 @pytest.fixture(autouse=True)
 def project(tmp_path, monkeypatch, cells_run_here):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
     monkeypatch.setattr(Curves, "save", lambda *_: None)
     (tmp_path / "project").mkdir()
     monkeypatch.chdir(tmp_path / "project")

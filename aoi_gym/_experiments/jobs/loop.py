@@ -120,7 +120,8 @@ class Loop:
                 while waiting and len(running) < pool.capacity():
                     running[pool.submit(waiting[0][0])] = waiting[0]
                     waiting.popleft()
-                    waiting.extend((b, False) for b in itertools.islice(batches, not waiting))
+                    if not waiting:
+                        waiting.extend((batch, False) for batch in itertools.islice(batches, 1))
                 for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                     (batch, is_last_try), answers = running.pop(future), pool.answers(future)
                     if answers is None and not is_last_try:

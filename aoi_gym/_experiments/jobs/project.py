@@ -85,7 +85,10 @@ class Project:
         with self._unpacked() as here, _fresh_modules(here, bool(module)):
             local = path if self.sent is None else here.root / self._relative(path)
             unseen = [_ROOT + self._relative(self._path(name)) for name in self.listed]
-            unseen += _installed(module) if module else [str(local)] * (not here.owns(str(local)))
+            if module:
+                unseen += _installed(module)
+            elif not here.owns(str(local)):
+                unseen.append(str(local))
 
             def note_unseen() -> None:
                 for name in unseen:
@@ -100,7 +103,7 @@ class Project:
                 lacks = any(isinstance(e, FileNotFoundError) for e in (error, error.__cause__))
                 hint = "; list the file in `files`, and open it relative to __file__"
                 message = describe(error).replace(f"{here.root}{os.sep}", "")
-                raise ValueError(message + hint * (lacks and here.is_copy)) from error
+                raise ValueError(message + hint if lacks and here.is_copy else message) from error
             finally:
                 note_unseen()
 
@@ -187,7 +190,8 @@ def _installed(module: str) -> list[str]:
 def _fresh_modules(here: _Place, search_root: bool) -> Iterator[None]:
     """Afterwards, forget the user's own modules, and the folders that were added to find them."""
     modules, search = set(sys.modules), list(sys.path)
-    sys.path[:0] = [str(here.root), here.working] * search_root
+    if search_root:
+        sys.path[:0] = [str(here.root), here.working]
     try:
         yield
     finally:
