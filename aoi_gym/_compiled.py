@@ -1,18 +1,19 @@
 """How functions are compiled with numba, and cached on disk."""
 
 import functools
-import hashlib
 import itertools
 import secrets
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 from numba.extending import overload
+
+from aoi_gym._kernel_cache import CachedKernel, source_digest
 
 if numba.config.DISABLE_JIT:
     raise ValueError(
@@ -25,7 +26,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 Whole: TypeAlias = int | np.int64
 
 _ANNOUNCEMENT = "aoi-gym: compiling each feature on its first use; later runs skip this."
-_CALLED_FROM_ANY_FOLDER = ("_compiled.py", "_histogram.py", "_own_index.py", "_rng.py")
 _CALLED_BY_KERNELS = {
     "error_model": "numpy",
     # These allocate nothing, and counting references to their many arrays would dominate.
@@ -94,28 +94,16 @@ def step_kernel(function: F) -> F:
 
 
 def _cached(function: F, **options: Any) -> F:
-    # Numba notices a change only in the kernel's own file. Naming the cache after the whole
-    # folder keeps it fresh when the kernel calls into a neighbour.
-    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder is writable.
-        return numba.njit(**options)(function)
-
-
-@functools.cache
-def _digest(folder: Path) -> str:
-    shared = [Path(__file__).with_name(name) for name in _CALLED_FROM_ANY_FOLDER]
-    own = [] if folder == Path(__file__).parent else sorted(folder.glob("*.py"))
-    sources = b"".join(path.read_bytes() for path in (*own, *shared))
-    return hashlib.sha256(sources).hexdigest()[:8]
+    usual = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = CachedKernel(function, targetoptions=usual | options)
+    compiled.enable_caching()
+    return cast(F, compiled)
 
 
 @functools.cache
 def _is_first_use(part: str) -> bool:
     """Whether no earlier process compiled this part, by a mark left in numba's cache."""
-    name = f"{part}-{numba.__version__}-{_digest(Path(__file__).parent)}.announced"
+    name = f"{part}-{numba.__version__}-{source_digest(__name__)[:8]}.announced"
     try:
         Path(numba.njit(cache=True)(_nothing).stats.cache_path, name).touch(exist_ok=False)
     except FileExistsError:

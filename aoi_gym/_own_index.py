@@ -47,7 +47,7 @@ class OwnIndex:
             warnings.warn(
                 "numba cannot compile this index function, so it runs in Python, far more slowly; "
                 "for speed keep to arithmetic, `math` and numpy's functions of numbers",
-                stacklevel=7,
+                stacklevel=2,
             )
 
     def __getstate__(self) -> dict[str, Any]:

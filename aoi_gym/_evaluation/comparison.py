@@ -133,7 +133,13 @@ def compare(
     """
     resolved = resolve(network)
     frames, runs = resolve_lengths(network, resolved, frames, runs)
-    return run_comparison(policies, resolved, frames, runs, seed, reference=reference)
+    told: list[str] = []
+    found = run_comparison(
+        policies, resolved, frames, runs, seed, reference=reference, warn=told.append
+    )
+    for message in told:
+        warnings.warn(message, stacklevel=2)
+    return found
 
 
 def run_comparison(
@@ -144,6 +150,7 @@ def run_comparison(
     seed: int,
     progress: Callable[[float], None] = lambda fraction: None,
     reference: str | None = None,
+    warn: Callable[[str], None] = warnings.warn,
 ) -> Comparison:
     """`compare`, calling `progress(fraction done)` now and then."""
     runs, seed = checks.whole("runs", runs, checks.MAX_RUNS), checks.seed_value(seed)
@@ -152,7 +159,7 @@ def run_comparison(
         with checks.prefixed(f"policy {checks.shown(label)}"):
             _check(policy, network)
     for message in problem.warnings():
-        warnings.warn(message, stacklevel=3)
+        warn(message)
 
     def stage(index: int) -> Callable[[float], None]:
         return lambda fraction: progress((index + 1 + fraction) / (len(labelled) + 2))
@@ -171,7 +178,7 @@ def run_comparison(
         with checks.prefixed(f"policy {checks.shown(label)}"):
             results[label] = evaluate_on(policy, network, frames, seeds, progress=stage(index))
         for message in results[label].warnings:
-            warnings.warn(f"policy {checks.shown(label)}: {message}", stacklevel=3)
+            warn(f"policy {checks.shown(label)}: {message}")
     floor, long_run = floors(network, frames, seeds, stage(len(labelled)))
     return Comparison(
         *(results, network, frames, runs, seed, reference, floor, long_run, provenance()),

@@ -235,7 +235,7 @@ def _play(policy: Any, episodes: Episodes, threads: int | None) -> None:
             f"this {type(policy).__name__} was made for a network with another "
             f"{' and '.join(others)}, so it is not at its best; pass its name, or make it for "
             "this network",
-            stacklevel=4,
+            stacklevel=2,
         )
     rule = own_rule(policy)
     if rollouts := rule and rule.rollouts(network, len(episodes.seeds), episodes.steps):

@@ -1,7 +1,7 @@
 """The six baselines. Each scores every state and action of a client once, or draws a set."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from aoi_gym import _checks as checks
 from aoi_gym._markov import policies
 from aoi_gym._markov.batch import MarkovBatch
 from aoi_gym._markov.blind import Nearness, Outcomes, blind_policy, savings
+from aoi_gym._markov.capping import each
 from aoi_gym._markov.debt_prices import (
     INDEX_SLOTS,
     MAX_WEIGHT_SLOTS,
@@ -83,10 +84,10 @@ class Baselines:
         that is always served.
         """
         network, splits = self._network, [self._alike]
-        if not network._debts and any(_each(self._leans, self._solved, self._split)):
+        if not network._debts and any(each(self._leans, self._solved, self._split)):
             for share in dict.fromkeys((min(network.steps_per_frame / network.clients, 1), 1)):
-                splits.append(_each(functools.partial(_scaled, share), self._alike))
-        scores = (_each(self._outcomes.savings, self._solved, self._costs, own) for own in splits)
+                splits.append(each(functools.partial(_scaled, share), self._alike))
+        scores = (each(self._outcomes.savings, self._solved, self._costs, own) for own in splits)
         rules = [self._ranking(own, MAX_WEIGHT_SLOTS) for own in scores]
         return rules[0] if len(rules) == 1 else min(rules, key=_pilot_cost)
 
@@ -114,7 +115,7 @@ class Baselines:
             network._debts or isinstance(network.channels, dict)
         )
         saved = self._savings if several else [None] * network.clients
-        return self._ranking(_each(_whittle_scores, self._solved, indices, saved))
+        return self._ranking(each(_whittle_scores, self._solved, indices, saved))
 
     def _optimal(self) -> MarkovRule:
         network, best = self._network, self._exact.solved(None)
@@ -131,16 +132,16 @@ class Baselines:
         return MarkovRule(network, Drawer(policy, best.tables), optimal=True)
 
     def _ranking(self, scores: Sequence[Floats], slots: float = INDEX_SLOTS) -> MarkovRule:
-        network, solved, scores = self._network, self._solved, _each(_rounded, scores)
+        network, solved, scores = self._network, self._solved, each(_rounded, scores)
         if not network._debts:
-            return MarkovRule(network, Ranker(_each(Scores, solved, scores)))
-        scores = _each(_with_exact_zeros, solved, scores)
+            return MarkovRule(network, Ranker(each(Scores, solved, scores)))
+        scores = each(_with_exact_zeros, solved, scores)
         effects = debt_effects(
             network, solved, lambda c: blind_policy(solved[c], self._split[c], network.idle)
         )
-        effects = _each(_rounded, effects)
+        effects = each(_rounded, effects)
         prices = _rounded(debt_prices(network, self._exact.relaxation, scores, effects, slots))
-        scorers, amounts = _each(Scores, solved, scores), _each(Amounts, solved, effects)
+        scorers, amounts = each(Scores, solved, scores), each(Amounts, solved, effects)
         return MarkovRule(network, Ranker(scorers, effects=amounts, prices=prices))
 
     @property
@@ -163,14 +164,14 @@ class Baselines:
     @cached_property
     def _savings(self) -> list[Floats]:
         values = self._exact.relaxation.relative_values
-        return _each(savings, self._solved, self._costs, values)
+        return each(savings, self._solved, self._costs, values)
 
     @cached_property
     def _shares(self) -> Shares:
         """The best shares. Where their cost is infinite, the rates of the bound's policy."""
         tables = Tables(self._network, self._solved)
         best = best_shares(tables, self._outcomes)
-        leaning = _each(self._outcomes.leaning, self._solved, self._by_client(best))
+        leaning = each(self._outcomes.leaning, self._solved, self._by_client(best))
         if np.inf not in leaning or not self._exact.has_relaxation:
             return best
         rates = (own[:, 1:].sum(axis=0) for own in self._exact.relaxation.frequencies)
@@ -211,14 +212,6 @@ class Baselines:
             except checks.TooLargeError as error:
                 return f"client {checks.shown(name)} is too large for its indices: {error}"
         return [found[id(costs)] for costs in self._costs]
-
-
-def _each(function: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
-    """`function` of each client's arguments. Clients with the same objects share one result."""
-    rows = list(zip(*columns, strict=True))
-    distinct = {tuple(map(id, row)): row for row in rows}
-    results = {key: function(*row) for key, row in distinct.items()}
-    return [results[tuple(map(id, row))] for row in rows]
 
 
 def _scaled(total: float, shares: Floats) -> Floats:

@@ -28,6 +28,14 @@ class Solved(NamedTuple):
     visits: Sequence[Floats]  # Each client's share of slots in each of its states.
 
 
+def each(function: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
+    """`function` of each client's arguments. Clients with the same objects share one result."""
+    rows = list(zip(*columns, strict=True))
+    distinct = {tuple(map(id, row)): row for row in rows}
+    results = {key: function(*row) for key, row in distinct.items()}
+    return [results[tuple(map(id, row))] for row in rows]
+
+
 class Capping:
     """The tables that the solvers take. Caps are for each client, with 0 for a whole table."""
 
@@ -71,9 +79,7 @@ class Capping:
             found = solve(tables)
             if not self.uncapped.any():
                 return Trial(found.value, found, final=True)
-            pairs = list(zip(tables, found.visits, strict=True))
-            shares[:] = [visits[table.edge].sum() for table, visits in pairs]
-            sizes = [visits @ abs(table.costs).max(axis=1) for table, visits in pairs]
+            shares[:], sizes = np.array(each(_edge_and_size, tables, found.visits)).T
             noise = 1e-8 * np.mean(sizes)
             allowed = TOLERANCE * abs(found.value) + noise
             pressed = self._pressed(tables, shares, allowed)
@@ -188,3 +194,8 @@ class Capping:
             + ("it is too large for a float" if steep else "it has too many states")
             + ", and it may be infinite"
         )
+
+
+def _edge_and_size(table: Table, visits: Floats) -> tuple[float, float]:
+    """A client's share of slots at its table's edge, and the mean size of its cost."""
+    return visits[table.edge].sum(), visits @ abs(table.costs).max(axis=1)

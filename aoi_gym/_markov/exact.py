@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._markov.capping import Capping
+from aoi_gym._markov.capping import Capping, each
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._mdp.caps import TOLERANCE
 from aoi_gym._mdp.episode_bound import episode_bound
 from aoi_gym._mdp.optimum import Optimum, optimum, optimum_work
 from aoi_gym._mdp.relaxation import Relaxation, relax
 from aoi_gym._mdp.system import Limit, System
-from aoi_gym._problem import Bound, Ints
+from aoi_gym._problem import Bound, Floats, Ints
 from aoi_gym.models._derivation import LISTED_AGES
 from aoi_gym.models._ladder import Ladder
 from aoi_gym.models._table import Table
@@ -95,18 +95,19 @@ class Exact:
         """First caps for the joint MDP: the ages beyond which the bound's policy pays nothing."""
         if not self.capping.uncapped.any() or not self.has_relaxation:
             return self.capping.first(LISTED_AGES // 2)
-        relaxed, caps = self.relaxation, []
-        for table, visits in zip(relaxed.tables, relaxed.visits, strict=True):
+        relaxed = self.relaxation
+
+        def cap(table: Table, visits: Floats) -> float:
             if table.cap is None:
-                caps.append(0)
-                continue
+                return 0
             order, costs = np.argsort(-table.ages), table.costs[:, 0]
             beyond = np.cumsum((visits * (abs(costs) + abs(relaxed.value)))[order])
             needed = table.ages[order][beyond >= TOLERANCE * abs(relaxed.value)].max(initial=1)
             # Nor does a cost need the ages over which it is level.
             last = table.ages[table.start > 0].max() + (frames or np.inf)
-            caps.append(min(needed, table.ages[~table.is_level].max(initial=1), last) + 1)
-        return self.capping.first(caps)
+            return min(needed, table.ages[~table.is_level].max(initial=1), last) + 1
+
+        return self.capping.first(np.array(each(cap, relaxed.tables, relaxed.visits)))
 
     def solved(self, frames: int | None, work: float = np.inf) -> Optimum:
         """The optimum with its policy. It warns if that policy leans on a client's own cap."""

@@ -59,7 +59,7 @@ def expected_cost(
     if found.value == np.inf:
         name = checks.shown(network.names[int(np.argmax(found.pressed))])
         message = f"the policy starves client {name}, or serves it too seldom, so its long-run cost"
-        warnings.warn(f"{message} is infinite", stacklevel=4)
+        warnings.warn(f"{message} is infinite", stacklevel=2)
     exact.capping.warn_if_truncated(found.answer.visits, "this policy")
     return float(found.value)
 

@@ -32,11 +32,13 @@ def best_shares(tables: Tables, outcomes: Objective) -> Shares:
     fair = min(1.0, network.steps_per_frame / network.clients)
     grid = np.append(0, np.unique(np.minimum(fair * 2.0 ** np.arange(-5, 6), 1)))
     grid = np.union1d(grid, 1.0)
-    usable = [np.flatnonzero(tables.legal_in(table).any(axis=0)) - 1 for table in tables.of]
-    axes = [np.eye(len(t.actions) - 1)[own] for t, own in zip(tables.of, usable, strict=True)]
-    mixes = [
-        _useful_mix(outcomes, table, own, fair) for table, own in zip(tables.of, axes, strict=True)
-    ]
+    axes, mixes, first_points = {}, {}, {}
+    for table in tables.distinct:
+        usable = np.flatnonzero(tables.legal_in(table).any(axis=0)) - 1
+        axes[table] = np.eye(len(table.actions) - 1)[usable]
+        mixes[table] = mix = _useful_mix(outcomes, table, axes[table], fair)
+        rays = np.vstack([axes[table], mix]) if mix.any() else axes[table]
+        first_points[table] = np.vstack([np.zeros(len(mix)), *(x * rays for x in grid[1:])])
     few, work = network.idle_action <= _FEW, arrays.new_scratch(tables.chains, sharing)
     choose = arrays.linked(deciding.choose, sharing, work)
 
@@ -51,18 +53,15 @@ def best_shares(tables: Tables, outcomes: Objective) -> Shares:
             return mixture
         sets = [mixture.sets[k] for k in np.argsort(-mixture.probabilities)[:300]]
     program = ShareProgram(tables, outcomes, sets, best_set, 40 if few else 2)
-    rays = [np.vstack([a, mix]) if mix.any() else a for a, mix in zip(axes, mixes, strict=True)]
-    points = [
-        np.vstack([np.zeros(own.shape[1]), *(share * own for share in grid[1:])]) for own in rays
-    ]
-    centres = program.solve(points)
+    centres = program.solve([first_points[table] for table in tables.of])
     rounds, shrinking = (20, 0.65) if few else (4, 0.45)
     for radius in 0.5 * shrinking ** np.arange(rounds):
-        points = [
-            _around(centre, own, radius * max(centre.sum(), fair / 16))
-            for centre, own in zip(centres, axes, strict=True)
-        ]
-        centres = program.solve(points, local=True)
+        keys = [(table, own.tobytes()) for table, own in zip(tables.of, centres, strict=True)]
+        points = {
+            key: _around(centre, axes[key[0]], radius * max(centre.sum(), fair / 16))
+            for key, centre in dict(zip(keys, centres, strict=True)).items()
+        }
+        centres = program.solve([points[key] for key in keys], local=True)
     return Shares(np.concatenate(centres), *program.mixture())
 
 
@@ -101,7 +100,7 @@ def _frank_wolfe(
     tables: Tables,
     outcomes: Objective,
     grid: Floats,
-    mixes: list[Floats],
+    mixes: dict[Table, Floats],
     best_set: Any,
     iterations: int,
 ) -> Shares:
@@ -113,13 +112,13 @@ def _frank_wolfe(
     """
     network, owners = tables.network, tables.sharing.items["client"]
     middles, slopes = np.sqrt(grid[1:-1] * grid[2:]), {}
-    for table, mix in dict(zip(tables.of, mixes, strict=True)).items():
+    for table, mix in mixes.items():
         axes = np.outer(mix > 0, mix) if mix.any() else np.eye(len(mix))
         costs = np.array([[outcomes(table, share * own)[0] for share in grid[1:]] for own in axes])
         slopes[table] = -np.diff(costs) / np.diff(grid[1:]) * middles**2
     falls, items = np.vstack([slopes[table] for table in tables.of]), np.arange(len(owners))
     shares, weights = np.zeros(len(items)), dict[bytes, int]()
-    parts = np.concatenate(mixes)
+    parts = np.concatenate([mixes[table] for table in tables.of])
     if not network.conflicts:
         iterations = max(iterations, min(50 * network.clients // network.steps_per_frame, 20_000))
     for k in range(1, iterations + 1):

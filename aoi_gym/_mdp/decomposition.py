@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from aoi_gym._checks import TooLargeError
+from aoi_gym._linprog import linprog
 from aoi_gym._mdp.solve import Solution, long_run, policy_occupancy
 from aoi_gym._mdp.sparse import MDP
 from aoi_gym._problem import Floats
@@ -146,7 +147,7 @@ def _mix(
     large = min(len(blocks), len(penalties)) > 200
     methods: Any = ("highs-ipm", "highs-ds") if large else ("highs-ds", "highs-ipm")
     for method in methods:
-        result: Any = optimize.linprog(
+        result = linprog(
             objective / unit,
             A_eq=equations,
             b_eq=np.concatenate([rows.levels, np.ones(len(blocks))]),

@@ -134,7 +134,7 @@ def _folder(out: Any, resume: bool, overwrite: bool) -> RunFolder | None:
     if resume and not folder.has(CHECKPOINT):
         if folder.is_trained():
             raise ValueError(f"{out} has no {CHECKPOINT} to resume from; choose another folder")
-        warnings.warn(f"{out} has no checkpoint, so training starts afresh", stacklevel=3)
+        warnings.warn(f"{out} has no checkpoint, so training starts afresh", stacklevel=2)
     elif folder.is_used() and not (resume or overwrite):
         raise ValueError(
             f"{out} already holds a run; resume it, overwrite it, or choose another folder"

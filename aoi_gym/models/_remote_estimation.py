@@ -61,7 +61,7 @@ class RemoteEstimation(Client):
                 f"{type(self).__name__} is unstable: ρ(dynamics)² × (1 − success) is {growth:.3g}, "
                 "not below 1, so the mean error is infinite under every policy, unless max_age "
                 "caps it",
-                stacklevel=3,
+                stacklevel=2,
             )
 
     @cached_property

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import pytest
 
 from aoi_gym import MarkovNetwork, evaluate
+from aoi_gym._markov import share_program
 from aoi_gym.baselines import Randomized
-from aoi_gym.models import Client
+from aoi_gym.models import BernoulliLink, Client
 
 
 @dataclass(frozen=True)
@@ -50,3 +51,12 @@ def test_a_client_that_is_never_delivered_to_is_not_blamed_on_its_cap_alone():
     network = MarkovNetwork([Sleeper()] * 3)
     with pytest.warns(UserWarning, match="as do 2 other clients.*max_age.*starves"):
         evaluate(lambda observation: 0, network, frames=200, runs=2)
+
+
+def test_equal_clients_are_one_in_the_linear_program(monkeypatch):
+    sizes, solve = [], share_program.linprog
+    monkeypatch.setattr(share_program, "linprog", lambda *x: sizes.append(len(x[0])) or solve(*x))
+    network = MarkovNetwork([BernoulliLink(0.25)] * 1000 + [BernoulliLink(1)] * 1000, channels=300)
+    # The best shares go with 1 / √p.
+    assert Randomized(network).shares[[0, 999, 1000]] == pytest.approx([0.2, 0.2, 0.1], rel=0.05)
+    assert max(sizes) < 100

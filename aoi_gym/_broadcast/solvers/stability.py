@@ -12,7 +12,7 @@ _REMEDY = 'lower arrivals, or use buffer="latest"'
 
 def warn_if_unstable(network: BroadcastNetwork) -> None:
     for message in stability_warnings(network):
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(message, stacklevel=2)
 
 
 def stability_warnings(network: BroadcastNetwork) -> list[str]:

@@ -86,5 +86,5 @@ def _starved_cost(starved: StarvedError, network: BroadcastNetwork, frames: int 
     )
     if frames is not None or network.cost.power is None:
         raise ValueError(f"{fact}, so its ages never settle; give fewer frames, or {_ESTIMATE}")
-    warnings.warn(f"{fact}, so its long-run cost is infinite", stacklevel=5)
+    warnings.warn(f"{fact}, so its long-run cost is infinite", stacklevel=2)
     return math.inf

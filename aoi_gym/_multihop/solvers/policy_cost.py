@@ -58,6 +58,6 @@ def policy_cost(
     if found.value == np.inf:
         warnings.warn(
             f"the policy starves {checks.shown(found.answer)}, so its long-run cost is infinite",
-            stacklevel=4,
+            stacklevel=2,
         )
     return found.value

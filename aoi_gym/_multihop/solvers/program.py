@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
+from aoi_gym._linprog import linprog
 from aoi_gym._problem import Floats, Ints
 
 _SIMPLEX_SIZE = 12_000  # Nonzero coefficients.
