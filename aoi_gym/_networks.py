@@ -175,8 +175,9 @@ def check_fields(names: Iterable[str], known: Collection[str]) -> None:
             problem += _NOT_FIELDS[near[0]]
         elif name in _KINDS:
             owner = "MarkovNetwork" if name == "models" else "MultiHopNetwork"
-            problem = f"{name!r} is a field of a {owner} only, which this network is not; leave it "
-            problem += "out, or give a network of that kind"
+            flag = " (--flow)" if name == "flows" else ""
+            problem = f"{name!r}{flag} is a field of a {owner} only, which this network is not; "
+            problem += "leave it out, or give a network of that kind"
         else:
             problem = f"unknown network field {checks.shown(name)}; "
             problem += checks.suggestion(name, known)

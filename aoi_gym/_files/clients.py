@@ -106,7 +106,8 @@ def _skip(table: Table, column: int) -> None:
     counts = all(map(str.isdigit, texts)) or not numeric
     if field in _WHOLE_NETWORK:
         raise _not_a_column(where, field)
-    if role in ("time", "notes") or ((role in ("", "index") or title == "X") and counts):
+    is_time = titles.is_clock(title) or (role == "time" and not numeric)
+    if is_time or role == "notes" or ((role in ("", "index") or title == "X") and counts):
         return
     if not title:
         raise ValueError(f"{where} has no header; name it, or remove it")

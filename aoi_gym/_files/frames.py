@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import cells, titles
+from aoi_gym._files import cells
 from aoi_gym._files.rows import as_text
 from aoi_gym._files.table import ABSENT, TEXT, IsHeader, Table
 
@@ -40,10 +40,13 @@ def _columns(data: Any, is_header: IsHeader) -> list[tuple[Any, Any]]:
         return [(name, data[name]) for name in names]
     if hasattr(data, "columns") and hasattr(data, "shape"):
         index: Any = getattr(data, "index", None)
-        levels = [(k, str(n)) for k, n in enumerate(getattr(index, "names", ())) if _counts(n)]
-        named = [(name, np.asarray(index.get_level_values(k))) for k, name in levels]
         pairs = data.items() if hasattr(data, "items") else ((c, data[c]) for c in data.columns)
-        return named + [(title, np.asarray(values)) for title, values in pairs]
+        own = [(t[-1] if isinstance(t, tuple) else t, np.asarray(values)) for t, values in pairs]
+        # An index is never a client, but may be a log's time and link, or a link's ends.
+        levels = [(k, str(name)) for k, name in enumerate(getattr(index, "names", ())) if name]
+        if is_header([name for _, name in levels] + [str(title) for title, _ in own]):
+            return [(name, np.asarray(index.get_level_values(k))) for k, name in levels] + own
+        return own
     if isinstance(data, Mapping) and "data" in data and {"schema", "columns"} & data.keys():
         return _columns(data["data"], is_header) if "schema" in data else _split(data)
     if isinstance(data, Mapping) and data and all(isinstance(v, Mapping) for v in data.values()):
@@ -52,11 +55,6 @@ def _columns(data: Any, is_header: IsHeader) -> list[tuple[Any, Any]]:
         keys = dict.fromkeys(key for row in data for key in row)
         return [(key, [row.get(key, ABSENT) for row in data]) for key in keys]
     return list(data.items()) if isinstance(data, Mapping) else []
-
-
-def _counts(level: Any) -> bool:
-    """Whether an index counts. It is never a client, but may be a log's time or link."""
-    return titles.role(str(level)) in ("time", "index", "names", "sender", "receiver")
 
 
 def _split(data: Mapping[str, Any]) -> list[tuple[Any, Any]]:

@@ -35,6 +35,8 @@ def link_triples(table: Table) -> list[tuple[int | str, int | str, float]]:
                 raise ValueError(f"{table.where(column, row)} names no node; give one there")
     pairs = list(zip(*(map(cells.label, table.texts(column)) for column in ends), strict=True))
     rows = [row for row, (sender, receiver) in enumerate(pairs) if sender != receiver]
+    if not rows:
+        raise ValueError(f"{table.source} has no links, but only loops")
     kept = Table(
         table.source, table.header, [c[rows] for c in table.columns], [table.lines[r] for r in rows]
     )
@@ -48,7 +50,7 @@ def link_triples(table: Table) -> list[tuple[int | str, int | str, float]]:
             )
         links += [(*pairs[row], value)] if value else []
     if not links:
-        raise ValueError(f"{table.source} has no links, but only loops and probabilities of 0")
+        raise ValueError(f"{table.source} has no links, but only probabilities of 0")
     with checks.prefixed(table.source):
         refuse_lookalikes(node for link in links for node in link[:2])
     return links
@@ -62,9 +64,10 @@ def _places(table: Table) -> list[int]:
     if not is_header(table.titles):
         for column in (c for c, title in enumerate(table.titles) if titles.is_loss(title)):
             raise holds_losses(table.where(column))
+        found = checks.shown(table.header) if table.header else "no header, nor three columns"
         raise ValueError(
             f"{table.source} needs the columns sender, receiver and success (or src, dst and pdr) "
-            f"to be a table of links, but has {checks.shown(table.header or len(table.columns))}"
+            f"to be a table of links, but has {found}"
         )
     above = [
         (f"{table.source}: row {row.line}", re.split("[=:]", row.cells[0])[0])

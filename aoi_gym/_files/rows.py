@@ -109,7 +109,11 @@ def _workbook(path: Path, data: bytes) -> Sheet:
 
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = [sheet for sheet in map(book.get_sheet_by_name, book.sheet_names) if sheet.height]
+        merged = path.suffix.lower() != ".ods"  # It cannot read them there.
+        every = (
+            book.get_sheet_by_name(name, load_merged_cells=merged) for name in book.sheet_names
+        )
+        sheets = [sheet for sheet in every if sheet.height]
     except calamine.CalamineError as error:
         raise ValueError(f"{path} cannot be read as a workbook ({error}); save it as CSV") from None
     tables = [
@@ -120,7 +124,11 @@ def _workbook(path: Path, data: bytes) -> Sheet:
     if len(tables := tables or sheets[:1]) != 1:
         names = ", ".join(repr(sheet.name) for sheet in tables) or "none"
         raise ValueError(f"{path} must have one sheet of numbers, but has {names}; save one alone")
-    found = enumerate(tables[0].to_python(skip_empty_area=False), 1)
+    grid: list[list[Any]] = tables[0].to_python(skip_empty_area=False)
+    for (top, left), (bottom, _) in tables[0].merged_cell_ranges or ():  # As pandas has an index.
+        for values in grid[top + 1 : bottom + 1]:
+            values[left : left + 1] = grid[top][left : left + 1]
+    found = enumerate(grid, 1)
     rows = (Row(line, _trimmed(list(map(as_text, values)))) for line, values in found)
     return Sheet((row for row in rows if row.cells), tables[0].height)
 

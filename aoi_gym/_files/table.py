@@ -1,6 +1,7 @@
 """The one reader of tables: from a file's rows to titled columns. It knows form, and no meaning."""
 
 import dataclasses
+import functools
 import itertools
 import re
 from collections import Counter
@@ -18,7 +19,7 @@ from aoi_gym._files.rows import SAMPLE, Row, read_sheet
 TEXT = np.dtypes.StringDType()
 ABSENT = "(absent)"  # In place of a key that one record lacks.
 IsHeader = Callable[[list[str]], bool]
-_PROSE = re.compile(r"[:=]|\b(by|on|of|in|at|the|from|for|with)\b")
+_PROSE = re.compile(r"=|:( |$)|\b(by|on|of|in|at|the|from|for|with)\b")
 _UNITS = re.compile(r"|-|%|m?s|[(\[].*[)\]]")
 
 
@@ -46,12 +47,15 @@ class Table:
 
     def values(self, column: int, words: dict[str, float] = cells.BOOLEANS) -> NDArray[np.float64]:
         """A column's numbers, with NaN for any cell that is neither one nor one of the `words`."""
-        try:
-            return self.columns[column].astype(float)
-        except ValueError:
-            texts = self.texts(column)
-            known = {x: words.get(x.lower(), cells.number(x)) for x in dict.fromkeys(texts)}
-            return np.array([known[text] for text in texts], float)
+        if (numbers := self._plain_numbers[column]) is not None:
+            return numbers
+        texts = self.texts(column)
+        known = {x: words.get(x.lower(), cells.number(x)) for x in dict.fromkeys(texts)}
+        return np.array([known[text] for text in texts], float)
+
+    @functools.cached_property
+    def _plain_numbers(self) -> list[NDArray[np.float64] | None]:
+        return list(map(_as_floats, self.columns))
 
     def numbers(self, column: int, words: dict[str, float] = cells.BOOLEANS) -> NDArray[np.float64]:
         """A column that must hold numbers. Under a title that ends in (%) they are percentages."""
@@ -108,10 +112,19 @@ class Table:
             )
 
 
-def holds_losses(where: str) -> ValueError:
+def _as_floats(column: NDArray[Any]) -> NDArray[np.float64] | None:
+    if column.dtype == TEXT and (np.strings.find(column, "_") >= 0).any():
+        return None  # NumPy would read 1_5 as 15.
+    try:
+        return column.astype(float)
+    except ValueError:
+        return None
+
+
+def holds_losses(where: str, remedy: str = "") -> ValueError:
     return ValueError(
         f"{where} seems to hold losses, but probabilities of success are needed; give 1 minus "
-        "each, under another title"
+        f"each, under another title{remedy}"
     )
 
 
@@ -135,23 +148,30 @@ def read_table(path: Path, limit: int, is_header: IsHeader, most: Callable[[int]
         raise too_many
     parts: list[NDArray[Any]] = [np.empty((0, width), TEXT)]
     lines: list[int] = []
+    like = list(map(cells.is_value, body[0].cells)) if body else []
     rows = itertools.chain(sample[start:], sheet.rows)
     while batch := list(itertools.islice(rows, 1 + 20_000 // (width + 1))):
-        batch = [row for row in batch if _is_data(path, row, width)]
+        batch = [row for row in batch if _is_data(path, row, width, like)]
         parts.append(np.array([row.cells for row in batch], TEXT).reshape(len(batch), width))
         lines += [row.line for row in batch]
     if len(lines) > most(width):
         raise too_many
     grid = np.concatenate(parts)
     used = [c for c in range(width) if (header and header[c]) or (grid[:, c] != "").any()]
+    if header is None and used:  # An empty column among the others lacks its values.
+        used = list(range(used[0], used[-1] + 1))
     kept = None if header is None else [header[c] for c in used]
     return Table(str(path), kept, [grid[:, c] for c in used], lines, sample[: start - bool(header)])
 
 
-def _is_data(path: Path, row: Row, width: int) -> bool:
-    """Whether a row below the header is more than a remark. It is filled up to `width`."""
+def _is_data(path: Path, row: Row, width: int, like: list[bool]) -> bool:
+    """Whether a row below the header is more than a remark. It is filled up to `width`.
+
+    `like` says which cells of a row of data are values.
+    """
     if row.cells[0][:1] in ("#", "%") and row.is_comment:
-        if not any(cells.is_value(cell.lstrip("#% ")) for cell in row.cells):
+        found = [cells.is_value(cell.lstrip("#% ")) for cell in row.cells if cell not in ("#", "%")]
+        if not any(found) or found[1:] != like[1:] or found[0] < like[0]:
             return False
         raise ValueError(
             f"{path}: row {row.line} starts with #, so it may be a comment or data; remove the "
@@ -195,14 +215,22 @@ def _layout(
         if delimiter != " " and len(header) > 1:
             fits = fits or len(header) > width or " " not in "".join(header)
         values = list(filter(cells.is_value, header))
-        numbered = all(map(str.isdigit, values)) and (row.is_comment or len(values) > 1)
-        if fits and (not values or (numbered and place == start - 1)):
+        # Clients may be numbered, beside a column of times or in a comment.
+        beside = (
+            row.is_comment or titles.role(header[0]) in ("", "time", "index") or len(values) > 2
+        )
+        beside = beside and (place == 0 or row.is_comment or len(values) > 1)
+        numbered = beside and all(map(str.isdigit, values)) and place == first - 1
+        is_dated = all(cells.is_date(own.cells[0]) for own in (row, *body[:1]))
+        if fits and not is_dated and (not values or numbered):
             if all(map(_UNITS.fullmatch, header)) and place:
                 raise ValueError(f"{path}: row {row.line} seems to hold units; remove it")
             return header, place + 1
-        if not values or not body or sample[place + 1].line > row.line + 1:
+        adjoins = place == start - 1 and body and body[0].line == row.line + 1
+        if (values and len(header) == width) or (adjoins and (values or is_dated)):
+            start = place  # It is a row of data, and if it is faulty it is refused as one.
+        elif not adjoins:
             break
-        start = place  # It is a faulty row of data, and is refused as one.
     return None, start
 
 

@@ -38,7 +38,7 @@ def read_text(path: Path, limit: int) -> str:
     best = min(fitting, key=lambda match: match.encoding == "cp1252", default=None)
     text = "\0" if best is None else str(best)
     other = best is not None and best.encoding == "cp1252" and _OTHER_SCRIPT.search(text)
-    if other or _BINARY.search(text, 0, 1000) or (0 in data and not re.search("[ -~]", text[:9])):
+    if other or _BINARY.search(text, 0, 1000) or (0 in data and not re.search("[ -~]{3}", text)):
         raise ValueError(
             f"{path} is not text in UTF-8, UTF-16, UTF-32 or Windows-1252; save it as UTF-8, or if "
             "it is compressed or binary, as CSV"

@@ -33,11 +33,12 @@ _FIELD_OF, _ROLE_OF = (
 _UNIT = re.compile(r"\s*(?:[(\[]([^()\[\]]*)[)\]]|(%))$")
 _TIME_UNITS = {"s", "sec", "seconds", "ms", "us", "μs", "ns", "min", "h", "hours", "days"}
 _LOSSES = re.compile(
-    r"(?<!no )\b(loss|losses|lost|errors?|err|fail(ed|ures?)?|drop(s|ped)?|outage|erasures?|missed"
-    r"|corrupt(ed)?|plr|ber|fer|t?bler|per(?! (slot|frame|packet|cent|link|client))|not received)\b"
-    r"(?! free)"
+    r"(?<!no )(?<!path )\b((packet|pkt|frame|p)?(loss(es)?|lost|errors?|err|fail(ed|ures?)?|drops?"
+    r"|dropped|outage|erasures?)(rate|ratio|prob\w*)?|missed|corrupt(ed)?|plr|ber|fer|t?bler"
+    r"|not received|^per(?! (slot|frame|packet|cent|link|client))|per$)\b(?! free)"
 )
-_MEASURES = {"delay", "latency", "rtt", "jitter", "rssi", "snr", "sinr", "throughput", "seed"}
+_MEASURES = {"delay", "latency", "rtt", "jitter", "rssi", "snr", "sinr", "throughput"}
+_REPEATS = {"seed", "run", "episode", "trial", "repetition", "replication"}
 _SUMMARIES = re.compile(
     r"(grand_)?(totals?|sum|mean|average|avg|median|overall|std|stdev)(_success)?"
 )
@@ -58,11 +59,18 @@ def role(title: str) -> str:
     word = keyword(_UNIT.sub("", title))
     if word in _ROLE_OF or not word:
         return _ROLE_OF.get(word, word)
-    if re.fullmatch(r"\w+_time|(time|timestamp|t)_(s|sec|ms|us|ns|utc)", word):
+    if word.endswith("_time") or is_clock(title):
         return "time"
     word = re.sub(r"_(node|id|name|node_id|no|number)$|^(mean|avg|average|link)_", "", word)
     found = _ROLE_OF.get(word) or _FIELD_OF.get(word)
     return found or ("time" if unit(title) in _TIME_UNITS and not is_measure(title) else word)
+
+
+def is_clock(title: str) -> bool:
+    """Whether a title says when, and not how long as "service_time" or "period (ms)" may."""
+    word = keyword(_UNIT.sub("", title))
+    in_units = re.fullmatch(r"(time|timestamp|t)_(s|sec|ms|us|ns|utc)", word)
+    return _ROLE_OF.get(word) == "time" or in_units is not None
 
 
 def unit(title: str) -> str:
@@ -78,12 +86,15 @@ def is_percent(title: str) -> bool:
 def is_loss(text: str) -> bool:
     """Whether a title such as "PER_a" speaks of losses. One of "1 − PER" or "0 = lost" does not."""
     text = re.sub(r"\b1 ?[-−].*|\b0 ?[=:] ?(not )?\w+", "", text)
-    return _LOSSES.search(" ".join(re.findall(r"[^\W\d_]+", keyword(text)))) is not None
+    words = " ".join(re.findall(r"[^\W\d_]+", keyword(text)))
+    return bool(_LOSSES.search(words) or (re.search(r"\bPER\b", text) and not text.isupper()))
 
 
 def is_measure(title: str) -> bool:
     """Whether a title such as "delay_a" or "mean" is that of a quantity, and not of a client."""
-    return re.split(r"[\W\d_]", keyword(title))[0] in _MEASURES or is_summary(title)
+    words = re.split(r"[\W\d_]+", keyword(title))
+    measures = not _MEASURES.isdisjoint(words) and words[0] not in ("low", "high")
+    return measures or keyword(title) in _REPEATS or is_summary(title)
 
 
 def is_summary(text: str) -> bool:

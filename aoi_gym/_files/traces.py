@@ -1,6 +1,7 @@
 """A trace in a table: a column for each client, or a log with a row for each time and link."""
 
 import dataclasses
+import itertools
 import re
 import warnings
 from collections import Counter
@@ -14,6 +15,7 @@ from aoi_gym._files.table import TEXT, Table, holds_losses
 
 _OUTCOMES = cells.BOOLEANS | {"ok": 1.0, "success": 1.0, "received": 1.0, "yes": 1.0, "ack": 1.0}
 _OUTCOMES |= {"lost": 0.0, "fail": 0.0, "failed": 0.0, "dropped": 0.0, "no": 0.0, "nack": 0.0}
+_OF_CLIENTS = ("names", "weights", "arrivals", "correlation", "transmission_cost", "deadline")
 _IF_A_LOG = "; if the file is a log, give it the header time, link, success"
 Trace = tuple[tuple[str, ...] | None, Any]  # The clients' names if known, and `[slot, client]`.
 
@@ -34,7 +36,8 @@ def trace_in(table: Table) -> Trace:
     for row in table.above:
         text = " ".join(row.cells)
         if titles.is_loss(text) and not re.search("success|pdr", text.lower()):
-            raise holds_losses(f"{table.source}: by its row {row.line}, the file")
+            remedy = "; or if it does hold successes, remove that row"
+            raise holds_losses(f"{table.source}: by its row {row.line}, the file", remedy)
     roles = _log_roles(table)
     return _from_log(table, *roles) if roles else _from_columns(_with_numbers_as_names(table))
 
@@ -71,16 +74,14 @@ def _from_columns(table: Table) -> Trace:
             f"{table.source} holds no probabilities, but only times or an index; give a column for "
             "each client, with its probability of success in each slot"
         )
-    for column in skipped[:1]:
+    for column in skipped:
         _refuse_log(table, column, clients)
     names = [table.titles[column] for column in clients]
     roles = list(map(titles.role, names))
     for column, name in zip(clients, names, strict=True):
         if table.header and not name:
             raise ValueError(f"{table.where(column)} is empty in the header; name it, or remove it")
-        if titles.is_measure(name) or (
-            "success" in roles and titles.role(name) in ("names", "weights")
-        ):
+        if titles.is_measure(name) or ("success" in roles and titles.role(name) in _OF_CLIENTS):
             raise ValueError(
                 f"{table.where(column)} does not seem to be a client, and a trace has a column for "
                 f"each; remove or rename it, or pass a table of clients as the network{_IF_A_LOG}"
@@ -115,15 +116,19 @@ def _is_no_client(table: Table, column: int) -> bool:
     rises, beyond = bool((steps >= 0).all()), levels[-1] > 1 and not titles.is_percent(title)
     if role in ("time", "index") or (untitled and table.header):
         whole = beyond and not (values % 1).any()
-        if whole or (steps > 0).all() or (rises and not set(levels) <= {0, 1}):
+        one_way = rises or (steps < 0).all()
+        if whole or (steps > 0).all() or (one_way and not set(levels) <= {0, 1}):
             return True
-        if role == "time" and not np.isnan(values).any():
+        # A clock that starts again for each run.
+        restarts = len(levels) > 2 and set(values[1:][steps <= 0]) == {values[0]} == {levels[0]}
+        if (role == "time" or restarts) and not np.isnan(values).any():
             raise ValueError(f"{table.where(column)} does not rise as the time does; sort the rows")
     counts = len(steps) > 2 or (len(steps) and (levels[0] > 1 or not (values % 1).any()))
     if beyond and rises and (len(table.columns) == 1 or (counts and (steps > 0).all())):
         return True
     even = len(levels) > 3 and np.allclose(np.diff(levels), levels[1] - levels[0])
-    if rises and (even or len(levels) > 7) and not (title and len(table.columns) == 1):
+    steady = even or len(levels) > 7 or len(levels) == len(values) > 4
+    if rises and steady and not (title and len(table.columns) == 1):
         raise ValueError(
             f"{table.where(column)} rises steadily, so it holds no probabilities but times, or "
             f"else is a client; call it time, or remove it{_IF_A_LOG}"
@@ -132,18 +137,21 @@ def _is_no_client(table: Table, column: int) -> bool:
 
 
 def _refuse_log(table: Table, time: int, clients: list[int]) -> None:
-    """Refuse a column that takes each of its values once at each time, as a log's links do."""
-    times = table.columns[time]
-    if len(times) < 6 or times[0] != times[1] or len(clients) < 2:
+    """Refuse a column that numbers links: each once at each time, or untitled ones in turn."""
+    if len(table.lines) < 6 or len(clients) < 2:
         return
-    slots = len(set(times.tolist()))
+    times = table.columns[time].tolist()
+    slots = len(set(times))
     for column in clients[:5]:
         links = table.columns[column].tolist()
-        once_each = len(set(zip(times.tolist(), links, strict=True))) == len(links)
-        if once_each and len(links) > 0.8 * slots * len(set(links)):
+        once_each = slots < len(set(zip(times, links, strict=True))) == len(links)
+        in_turn = links[0] != links[1] and links[2:] == links[:-2]
+        if (once_each and len(links) > 0.8 * slots * len(set(links))) or (
+            in_turn and titles.role(table.titles[column]) in ("", "names", "sender", "receiver")
+        ):
             raise ValueError(
-                f"{table.where(column)} takes each of its values once at each time, as a log's "
-                f"links do and a client does not{_IF_A_LOG}"
+                f"{table.where(column)} repeats its values as a log's links do, and a client does "
+                f"not{_IF_A_LOG}"
             )
 
 
@@ -155,7 +163,9 @@ def _log_roles(table: Table) -> tuple[int, list[int], int] | None:
         return [c for role in wanted for c, own in enumerate(roles) if own == role]
 
     outcomes = having("success", "outcome") or [c for c, word in enumerate(words) if word == "rx"]
-    links = having("names")[:1] or [c for c in having("sender", "receiver") if c not in outcomes]
+    ends = [column for column in having("sender", "receiver") if column not in outcomes]
+    names = sorted(having("names"), key=lambda column: len(set(table.texts(column))) == 1)[:1]
+    links = ends if not names or (ends and len(set(table.texts(names[0]))) == 1) else names
     links = links or [c for c, word in enumerate(words) if word == "id"]
     times = [c for c in having("time", "index") if c not in links]
     if not times or not links:
@@ -166,9 +176,16 @@ def _log_roles(table: Table) -> tuple[int, list[int], int] | None:
         worded = all(cell.lower() in _OUTCOMES for cell in table.texts(column)[:50])
         if worded and words[column] in ("status", "result"):
             outcomes = [column]
-    # Of a slot's number and a packet's own time, the first is what the links share.
-    time = min(times, key=lambda column: len(set(table.texts(column))))
-    return (time, links, outcomes[0]) if outcomes else None
+    if not outcomes:
+        return None
+    # Of a date, a slot's number and a packet's own time, the slot is the coarsest with no repeat.
+    own = list(zip(*map(table.texts, links), strict=True))
+
+    def rank(column: int) -> tuple[int, int]:
+        moments = table.texts(column)
+        return -len(set(zip(moments, own, strict=True))), len(set(moments))
+
+    return min(times, key=rank), links, outcomes[0]
 
 
 def _from_log(table: Table, time: int, ends: list[int], outcome: int) -> Trace:
@@ -182,10 +199,13 @@ def _from_log(table: Table, time: int, ends: list[int], outcome: int) -> Trace:
     links = ["->".join(map(str, own)) for own in parts]
     numbers, moments = table.values(time), table.texts(time)
     names = sorted(set(links), key=lambda x: re.sub(r"\d+", lambda digits: digits[0].zfill(20), x))
-    keys = moments if np.isnan(numbers).any() else numbers.tolist()
-    # Only numbers and ISO dates can be sorted. Other times are taken in the file's order.
-    sortable = keys is not moments or re.match(r"\d{4}-\d\d-\d\d|\d\d:\d\d", moments[0])
-    order = sorted(set(keys)) if sortable else list(dict.fromkeys(keys))
+    keys: list[Any] = moments if np.isnan(numbers).any() else numbers.tolist()
+    # Other times are taken in the file's order, as are times of day that pass midnight.
+    order = list(dict.fromkeys(keys))
+    falls = sum(later < earlier for earlier, later in itertools.pairwise(order))
+    of_day = re.fullmatch(r"\d\d:[\d:.]+", moments[0]) and (falls > 1 or order[-1] > order[0])
+    if keys is not moments or re.match(r"\d{4}-\d\d-\d\d", moments[0]) or of_day:
+        order.sort()
     shown, rows = dict(zip(keys, moments, strict=True)), dict[Any, int]()
     for row, pair in enumerate(zip(keys, links, strict=True)):
         if rows.setdefault(pair, row) != row:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym._checks import HUGE, one_of, whole
+from aoi_gym._checks import HUGE, shown, whole
 from aoi_gym.models._client import Client
 from aoi_gym.models._fields import check, numbers, stochastic
 from aoi_gym.models._table import Table, action_names
@@ -100,7 +100,10 @@ class MatrixClient(Client):
 
 
 def _layout(name: str, value: Any) -> str:
-    return one_of(name, ", ".join(str(value).replace(",", " ").split()), (_OWN, _BY_ACTION))
+    layout = ", ".join(str(value).lower().replace(",", " ").split())
+    if layout not in (_OWN, _BY_ACTION):
+        raise ValueError(f'{name} must be "{_OWN}" or "{_BY_ACTION}", not {shown(value)}')
+    return layout
 
 
 def _dense(value: Any) -> Any:

@@ -48,7 +48,7 @@ def sweep(folder=Path(), progress=lambda _: None):
 
 def natively(path, text):
     """A line of code that writes a file as a compiled library does, unseen by Python."""
-    return f"(time.sleep(0.05), os.system(f'echo {text}> {path}'))"
+    return f"(time.sleep(0.05), os.system(f'echo {text} > {path}'))"
 
 
 @pytest.mark.parametrize(
@@ -140,14 +140,44 @@ def test_a_job_that_saw_two_versions_of_a_file_is_computed_again():
         ],
         ["Path('log').write_text(Path('log').read_text() + 'x')"],
         [natively("best", "seed {seed}"), "Path('best').read_text()"],
+        [
+            "Path(f'log{seed}').write_text(str(time.time()))",
+            "[f.read_text() for f in Path().glob('log*')]",
+        ],
         [natively("temporary", "x"), "Path('temporary').read_text()", "os.remove('temporary')"],
     ],
 )
 def test_a_learners_own_logs_and_checkpoints_do_not_keep_it_from_resuming(lines):
     write("log", "")
     learner(*lines, "return 'greedy'")
-    assert sweep() == (Counts(computed=3), GREEDY)
-    assert sweep() == (Counts(reused=3), GREEDY)
+    for _ in range(2):  # The second time, the first run's files are there.
+        write("code/mine.py", Path("code/mine.py").read_text("utf-8") + "\n")
+        assert sweep() == (Counts(computed=3), GREEDY)
+        assert sweep() == (Counts(reused=3), GREEDY)
+
+
+def test_deleting_checkpoints_outdates_nothing():
+    learner(natively("best{seed}.pt", "x"), "Path(f'best{seed}.pt').read_text()", "return 'greedy'")
+    sweep()
+    Path("best0.pt").unlink()
+    assert sweep()[0] == Counts(reused=3)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "Path('name').write_text(Path('name').read_text() + ' ')",
+        "Path('on').exists() and " + natively("name", 'greedy"{chr(32) * seed}"'),
+    ],
+)
+def test_an_edit_counts_though_the_jobs_changed_that_file_too(change):
+    learner(change, "return Path('name').read_text().strip()")
+    write("name", "greedy")
+    write("on", "")
+    assert sweep()[1] == GREEDY
+    Path("on").unlink()
+    write("name", "whittle")
+    assert sweep()[1] == WHITTLE
 
 
 def test_a_file_that_never_stops_changing_ends_the_run():

@@ -199,3 +199,11 @@ def test_the_grid_takes_costs_networks_and_one_success_for_all_clients(read):
 def test_a_faulty_spec_is_refused_before_any_work(read, text, message):
     with pytest.raises(ValueError, match=f"spec.toml: .*{message}"):
         read(text)
+
+
+def test_code_on_a_cluster_cannot_go_on_without_a_file_that_it_would_find_here(tmp_path):
+    code = (
+        "import os\nif os.path.exists(f := __file__[:-2] + 'txt'):\n    open(f).close()\nact = len"
+    )
+    plan = packed(with_files(tmp_path, {"code/mine.py": code, "code/mine.txt": "1"}))
+    assert "mine.txt was not sent to the cluster; list the file" in result(plan)["error"]

@@ -148,7 +148,7 @@ def test_a_learner_and_its_data_travel_to_dask_and_score_as_they_do_here(
             benchmark = Benchmark(SECOND, ["weighted"], store, where, files, told.append)
             return benchmark.learner("own.py:make", {10: 2})
 
-    with pytest.raises(ValueError, match=r"names\.txt.*list the file in `files`"):
+    with pytest.raises(ValueError, match=r"no scenario.*names\.txt.*list the file in `files`"):
         score("there", on_dask, [])
     here, there = score("here", Where(1), []), score("there", on_dask, ["../names.txt"])
     assert score("there", Where(1), ["../names.txt"]) == there and "Reused 2 of 2" in told[-1]

@@ -58,6 +58,8 @@ def test_a_frames_time_is_no_client(form, time):
 
 def test_a_frames_index_is_no_client_but_may_be_a_logs_time_and_link():
     assert Network(trace=Pandas(COLUMNS, day=[0, 1, 0, 1])) == EXPECTED
+    assert Network(trace=Pandas(COLUMNS, id=[0, 1, 0, 1])) == EXPECTED
+    assert Network(trace=Pandas({("ok", name): x for name, x in COLUMNS.items()})) == EXPECTED
     log = Pandas({"ok": [1, 0, 1, 1]}, time=[0, 0, 1, 1], link=list("abab"))
     assert Network(trace=log) == Network(names=["a", "b"], trace=[[1, 0], [1, 1]])
 

@@ -1,3 +1,4 @@
+import datetime
 import itertools
 
 import numpy as np
@@ -119,6 +120,9 @@ def test_a_testbeds_log_is_refused_with_the_way_to_make_a_trace(read):
         ("time,x,y", log("01"), "as a log's links do"),
         ("", sorted(log("123"), key=lambda row: row[1]), "if the file is a log"),
         ("", [[str(i), *row[1:]] for i, row in enumerate(log("012"))], "if the file is a log"),
+        ("slot,agent,value", sorted(log("01"), key=lambda row: row[1]), "as a log's links do"),
+        ("time,node,status", [[str(i), *row[1:]] for i, row in enumerate(log("01"))], "links do"),
+        ("", [[str(i), *row[1:]] for i, row in enumerate(log("01"))], "links do"),
         ("time,link,status", log(), "header time, link, success"),
     ],
 )
@@ -136,3 +140,18 @@ def test_a_trace_with_a_coarse_clock_is_not_a_log(read):
     values = [row[::2] for row in TRACE]
     rows = [[str(slot // 2), *map(str, row)] for slot, row in enumerate(values)]
     assert read("time,a,b", rows) == ("ab", values)
+
+
+@pytest.mark.parametrize(
+    ("title", "value"), [("date", "2024-01-01"), ("id", "7"), ("frame", "0"), ("device", "gw")]
+)
+def test_a_constant_column_is_neither_the_time_nor_the_link(read, title, value):
+    rows = [[value, time, "gw", link, ok] for time, link, ok in log()]
+    assert read(f"{title},time,src,dst,success", rows) == ("abc", TRACE)
+
+
+@pytest.mark.parametrize("form", ["%H:%M", "%I:%M %p"])
+@pytest.mark.parametrize("hour", [9, 20])
+def test_times_of_day_may_pass_noon_or_midnight(read, form, hour):
+    rows = log(time=lambda slot: datetime.time((hour + slot) % 24).strftime(form))
+    assert read("time,link,success", rows) == ("abc", TRACE)

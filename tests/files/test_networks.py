@@ -118,6 +118,8 @@ def test_names_stay_as_typed(load):
         ("p\n" + "0.5\n\n" * 600 + "1.5\n", "row 1202, column 'p' is 1.5"),
         ("p,initial_age\n1,1\n1,1.5\n1,2\n", "row 3, column 'initial_age' must be a whole"),
         ("p,time_to_live\n1,5\n", "column 'time_to_live' is unknown"),
+        ("p,service_time\n1,5\n", "column 'service_time' is unknown"),
+        ("p,period (ms)\n1,5\n", "is unknown"),
         ("p,time limit\n1,5\n", "column 'time limit' is unknown"),
         ("name,p\na,0.9\nb,0.5\n,0.7\n", "row 4 is the last and the only one without a name"),
         ("name,p\na,0.9\nb,0.5\nOverall,0.7\n", "row 4 is labelled 'Overall'"),

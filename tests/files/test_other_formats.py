@@ -6,6 +6,8 @@ import pytest
 
 from aoi_gym import MultiHopNetwork, Network
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 CASES, FLOWS = Path(__file__).with_name("cases"), [("door", "office")]
 
 

@@ -55,6 +55,9 @@ def indexed(labels):
         "a,b\n" + indexed("wxyz"),
         "% made by my script\n% a b\n" + SPACED,
         "My trace\n# a b\n" + SPACED,
+        "# one column per sensor, path loss exponent 3\na,b\n" + BODY,
+        "# a b\n" + SPACED + "# seed 42\n",
+        "t,a,b\n" + indexed([0.3, 0.2, 0.1, 0]),
         "#a b\n" + SPACED + "# the end\n",
         "# 1 = received, 0 = lost\na,b\n# at noon\n" + BODY,
         *(
@@ -95,6 +98,7 @@ def test_a_trace_needs_no_header(read, text):
         ("7,12\n" + BODY, ("7", "12")),
         ("# 1 2\n" + SPACED, ("1", "2")),
         ("1,2\n" + BODY, ("1", "2")),
+        ("# 0a:1a 0a:1b\n" + SPACED, ("0a:1a", "0a:1b")),
         (",0,1\n" + indexed("0123"), ("0", "1")),
         ("time,1,2\n" + indexed("0123"), ("1", "2")),
         ("t,k\n" + BODY, ("t", "k")),
@@ -110,6 +114,11 @@ def test_a_client_is_never_taken_for_an_index_nor_its_number_for_data(read, text
 )
 def test_the_first_row_and_column_of_a_bare_trace_are_data(read, values):
     assert read("\n".join(",".join(map(str, row)) for row in values)) == (None, values)
+
+
+@pytest.mark.parametrize("header", [",7", "slot,7"])
+def test_a_lone_client_may_have_a_number(read, header):
+    assert read(header + "\n0,1\n1,0\n2,1\n") == (("7",), [[1], [0], [1]])
 
 
 def test_a_lone_client_may_be_called_success(read):
@@ -128,7 +137,7 @@ def test_a_named_client_may_rise_steadily(read):
         ("a,b\n,1\n" + BODY, "row 2, column 'a' is empty"),
         ("a,b\n1\n" + BODY, "row 2, column 'b' is empty"),
         ("a,b,c\n" + BODY, "row 2, column 'c' is empty"),
-        (",1\n" + BODY, "row 1, column 1 is empty"),
+        (",1\n" + BODY, "column 1 is empty in the header"),
         ("time,a,b\n10:00,ca. 1,1\n10:01,0,1\n10:02,1,1\n", "row 2, column 'a' holds 'ca. 1'"),
         ("a,b\nx,1\n" + BODY, "row 2, column 'a' holds 'x'"),
         ("n/a,1\n" + BODY, "row 1, column 1 holds 'n/a'"),
@@ -165,6 +174,16 @@ def test_a_named_client_may_rise_steadily(read):
         ("success,weight\n0.9,1\n0.5,1\n", "does not seem to be a client"),
         ("time,a,b,mean\n0,1,0,0.5\n1,1,1,1\n", "column 'mean' does not seem to be a client"),
         ("a,b\n", "no rows of numbers"),
+        ("a_delay,b_delay\n" + BODY, "does not seem to be a client"),
+        ("run,slot,a\n0,0,1\n0,1,0\n0,2,1\n", "'run' does not seem to be a client"),
+        (",success,arrivals\nx,0.9,0.5\ny,0.5,1\n", "'arrivals' does not seem to be a client"),
+        ("t,a\n" + "0,1\n0.1,0\n0.2,1\n" * 2, "does not rise as the time does"),
+        ("Zeit,a\n.011,1\n.019,0\n.032,1\n.04,1\n.051,0\n", "rises steadily"),
+        ("time,a,b\n10:00,,\n10:01,1,0\n10:02,1,1\n", "row 2, column 'a' is empty"),
+        ("10:00,,\n10:01,1,0\n10:02,1,1\n", "row 1, column 2 is empty"),
+        (",ok,ok\nlink,x,y\ntime,,\n0,1,0\n1,1,1\n2,0,0\n", "row 3"),
+        ("1,,0\n0,,1\n", "row 1, column 2 is empty"),
+        ("a,b\n0_1,1\n0,1\n", "holds '0_1'"),
     ],
 )
 def test_a_faulty_or_ambiguous_trace_is_refused_with_its_place(read, text, message):
@@ -190,7 +209,21 @@ def test_numbers_above_booleans_name_the_clients(read):
 
 
 @pytest.mark.parametrize(
-    "title", ["PER_a", "a_loss", "lossA", "a (BLER)", "per1", "Dropped", "not received", "errors"]
+    "title",
+    [
+        "PER_a",
+        "a_loss",
+        "lossA",
+        "a (BLER)",
+        "per1",
+        "Dropped",
+        "not received",
+        "errors",
+        "packetloss",
+        "lossrate1",
+        "ploss_a",
+        "per_a",
+    ],
 )
 def test_losses_are_never_read_as_successes(read, title):
     with pytest.raises(ValueError, match="seems to hold losses"):

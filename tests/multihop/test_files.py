@@ -60,6 +60,11 @@ def test_a_decimal_comma_beside_names_is_no_delimiter(tmp_path, header):
     assert load(tmp_path, header + "a;b;0,9\n", flows=[("a", "b")]).links == (("a", "b", 0.9),)
 
 
+@pytest.mark.parametrize("first", ["1 gw 0.9\ngw 3 0.9\n\n", "gw 1 1\n3 gw 1\n"])
+def test_no_link_is_taken_for_a_title(tmp_path, first):
+    assert len(load(tmp_path, first + "1 2 0.8\n2 3 0.7\n3 4 0.5\n", flows=[(1, 4)]).links) == 5
+
+
 def test_a_document_holds_lists_or_tables_or_the_path_of_the_links(tmp_path):
     assert load(tmp_path, json.dumps(EXPECTED.to_dict()), "a.json") == EXPECTED
     tables = "[[links]]\nsrc=0\ndst=1\npdr='90%'\n[[links]]\nsender=1\nreceiver=2\nsuccess=0.625\n"

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 
 from aoi_gym._experiments.jobs.pools import Where
 from aoi_gym._experiments.jobs.reads import Reads
-from aoi_gym._experiments.jobs.store import Store
+from aoi_gym._experiments.jobs.store import Store, digest
 from aoi_gym._experiments.jobs.work import Answer, Batch, Result, Work
 
 ROUNDS = 3  # Of computing again what an edit has outdated.
@@ -42,6 +43,9 @@ class Loop:
         self._noted: dict[str, set[str]] = collections.defaultdict(set)  # Those that jobs read.
         # The same, with None for any that was older than its job.
         self._fresh: dict[str, set[str | None]] = collections.defaultdict(set)
+        self._several = 3  # A person may well save a file during each of two jobs.
+        self._written: set[str] = set()  # Logs and the like, whose changes outdate nothing.
+        self._excused = functools.cache(self._excused_before)
 
     def run(self) -> Counts:
         """Compute each job that has no result, or that failed before."""
@@ -51,7 +55,9 @@ class Loop:
             self.work, self._versions = dataclasses.replace(self.work), {}
             if not (batches := list(self._missing())):
                 break
-            names = [n for n, seen in self._noted.items() if seen - {self._version(n)}]
+            names = [
+                n for n, seen in self._noted.items() if not all(self._holds(n, v) for v in seen)
+            ]
             changed = ", ".join(sorted({name.rpartition("/")[2] for name in names})[:5])
             if not left:
                 raise ValueError(
@@ -60,7 +66,7 @@ class Loop:
                     "numbers, and run this again. Finished jobs are kept"
                 )
             self.tell(f"{changed or 'The network'} changed; computing the outdated results again.")
-            self._noted.clear()
+            self._several = 2  # But hardly when those are computed again, too.
             self._compute(iter(batches))
         return Counts(*map(self._states.count, (_REUSED, _COMPUTED, _FAILED)))
 
@@ -72,9 +78,20 @@ class Loop:
         current = [
             result
             for result in self.store.get(key)
-            if all(self._version(name) == own for name, own in result["files"].items())
+            if all(itertools.starmap(self._holds, result["files"].items()))
         ]
         return min(current, key=lambda result: "error" in result, default=None)
+
+    def _holds(self, name: str, version: str) -> bool:
+        """Whether this is a file's present version, or only the jobs have changed it since."""
+        if self._version(name) == version or version in self._excused(name):
+            return True
+        return name in self._written and version in self._noted[name]
+
+    def _excused_before(self, name: str) -> list[str]:
+        """The versions that earlier jobs wrote over, if the file is still as they left it."""
+        records, now = self.store.get(digest("written", name)), {name: self._version(name)}
+        return next((record["over"] for record in records if record["files"] == now), [])
 
     def _version(self, name: str) -> str:
         if name not in self._versions:
@@ -133,24 +150,31 @@ class Loop:
 
     def _keep(self, batch: Batch, answers: list[Answer]) -> None:
         results = [result | {"files": self._inputs(reads)} for result, reads in answers]
-        self.store.put(zip(batch.values(), results, strict=True))
+        rows = list(zip(batch.values(), results, strict=True))
+        for name in self._written & self._noted.keys():
+            left = {name: self.work.project.version(name)}
+            rows.append((digest("written", name), {"files": left, "over": [*self._noted[name]]}))
+        self.store.put(rows)
         for index, result in zip(batch, results, strict=True):
             self._states[index] = _FAILED if "error" in result else _COMPUTED
             self.stored(index, result)
 
     def _inputs(self, reads: Reads) -> dict[str, str]:
-        """The versions of the files that a job read, less its own outputs.
+        """The versions of the files that a job read, less its temporary ones.
 
-        What native code writes, as `torch.save` does, is not seen. Such a file is known by this:
-        every job that read it found it fresh, and it is gone now or has had several versions.
+        What other programs write for a job is not seen. Such a file is known by this: every job
+        that read it found it fresh, and it is gone now or has had several versions.
         """
         project, inputs = self.work.project, {}
+        self._written |= reads.written
         for name, own in reads.versions.items():
             fresh = self._fresh[name]
             fresh.add(own if name in reads.fresh else None)
-            if None not in fresh and (len(fresh) > 1 or not project.version(name)):
+            if None not in fresh and not project.version(name):
                 continue
-            if self.where.dask and not project.travels(name):
+            if None not in fresh and len(fresh) >= self._several:
+                self._written.add(name)
+            if self.where.dask and not (own and project.travels(name)):
                 self._remote.setdefault(name, own)
             self._noted[name].add(own)
             inputs[name] = own

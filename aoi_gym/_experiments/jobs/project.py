@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import importlib.util
+import itertools
 import os
 import sys
 import tempfile
@@ -15,7 +16,10 @@ from aoi_gym._experiments.jobs.reads import Reads, is_library, recording, run_fi
 from aoi_gym._experiments.makers import describe
 
 MAX_BYTES = 500_000_000
+_MOST_UNSENT = 1_000
 _ROOT = "<root>/"  # Starts a name that is relative to the project, which can then be moved.
+# The version of each of a user's modules that stays loaded, so that no later job opens it.
+_KEPT: dict[str, str] = {}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,12 +30,15 @@ class Project:
         specs: Each a run folder, a zip, `file.py:name` or `module:name`.
         listed: Data files that count for every spec, whether or not they are seen to be read.
         sent: On the way to a cluster, each file's contents by its path.
+        unsent: The other files beside the code. They are empty in the copy, and reading one fails,
+            since code that finds no such file might quietly go on without it.
     """
 
     root: Path
     specs: tuple[str, ...] = ()
     listed: tuple[str, ...] = ()
     sent: dict[str, bytes] | None = dataclasses.field(default=None, repr=False)
+    unsent: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in self.listed:
@@ -70,7 +77,13 @@ class Project:
                 files.update(run_files(path) if path.is_dir() else filter(Path.is_file, [path]))
         if sum(file.stat().st_size for file in files) > MAX_BYTES:
             raise ValueError(f"the files to send are above the limit of {MAX_BYTES // 10**6} MB")
-        return dataclasses.replace(self, sent={self._relative(f): f.read_bytes() for f in files})
+        folders = sorted({file.parent for file in files if file.suffix.lower() == ".py"})
+        beside = (
+            f for folder in folders for f in folder.iterdir() if f.is_file() and f not in files
+        )
+        unsent = tuple(map(self._relative, itertools.islice(beside, _MOST_UNSENT)))
+        sent = {self._relative(file): file.read_bytes() for file in files}
+        return dataclasses.replace(self, sent=sent, unsent=unsent)
 
     @contextlib.contextmanager
     def running(self, spec: str, reads: Reads) -> Iterator[str]:
@@ -95,8 +108,11 @@ class Project:
                     reads.note(name, version(_located(name, here.root)))
 
             note_unseen()
+            for file, kept in _KEPT.items():
+                for name in here.names(file):
+                    reads.note(name, kept)
             try:
-                with recording(reads, here.names):
+                with recording(reads, here.names, {_ROOT + name for name in self.unsent}):
                     name = spec[spec.rindex(":") :] if path.suffix.lower() == ".py" else ""
                     yield spec if module else os.path.normpath(local) + name
             except (Exception, SystemExit) as error:
@@ -133,7 +149,7 @@ class Project:
             depth = max((Path(file).parts.count("..") for file in self.sent), default=0)
             root = top.joinpath(*self.root.parts[len(self.root.parts) - depth :])
             root.mkdir(parents=True, exist_ok=True)
-            for file, content in self.sent.items():
+            for file, content in (dict.fromkeys(self.unsent, b"") | self.sent).items():
                 (root / file).resolve().parent.mkdir(parents=True, exist_ok=True)
                 (root / file).write_bytes(content)
             yield _Place(top, root, os.getcwd(), is_copy=True)
@@ -195,10 +211,18 @@ def _fresh_modules(here: _Place, search_root: bool) -> Iterator[None]:
     try:
         yield
     finally:
+        places = {}
         for name in sys.modules.keys() - modules:
             found = getattr(sys.modules[name], "__dict__", {})
             place = found.get("__file__") or next(iter(found.get("__path__") or ()), "")
-            if place and here.owns(place) and Path(place).suffix in (".py", ""):
+            if place and here.owns(place):
+                places[name] = place
+        # A package with compiled parts cannot be imported twice.
+        compiled = {n.partition(".")[0] for n in places if places[n].endswith((".so", ".pyd"))}
+        for name, place in places.items():
+            if name.partition(".")[0] in compiled:
+                _KEPT[place] = version(place)
+            else:
                 del sys.modules[name]
         sys.path[:] = [*search, *(e for e in sys.path if e not in search and not here.owns(e))]
         importlib.invalidate_caches()

@@ -9,7 +9,7 @@ import secrets
 import sys
 import sysconfig
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ _CACHES = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
 _PACKAGE = str(Path(__file__).parents[2])
 _LIBRARIES = (sysconfig.get_path("stdlib"), _PACKAGE, _CACHES, "/proc", "/sys", "/dev")
 _NUMBA_CACHES = (".nbi", ".nbc")
+_CHECKPOINTS = (".pt", ".pth", ".ckpt")  # `torch.save` writes them unseen, in native code.
 _WRITING = os.O_WRONLY | os.O_APPEND | os.O_TRUNC | os.O_EXCL
 
 _watchers: list[Callable[[str, bool], None]] = []
@@ -27,10 +28,11 @@ _busy = contextvars.ContextVar("busy", default=False)  # While a watcher itself 
 
 @dataclass
 class Reads:
-    """A version for each file's name. `fresh` files were changed between the start and the read."""
+    """What one job did with files, by their names."""
 
-    versions: dict[str, str] = field(default_factory=dict)
-    fresh: set[str] = field(default_factory=set)
+    versions: dict[str, str] = field(default_factory=dict)  # Of those that it read.
+    written: set[str] = field(default_factory=set)
+    fresh: set[str] = field(default_factory=set)  # Changed unseen, between its start and the read.
 
     def note(self, name: str, found: str) -> None:
         if self.versions.setdefault(name, found) != found:
@@ -73,32 +75,44 @@ def run_files(folder: Path) -> list[Path]:
 
 
 @contextlib.contextmanager
-def recording(reads: Reads, names: Callable[[str], list[str]]) -> Iterator[None]:
+def recording(
+    reads: Reads, names: Callable[[str], list[str]], unsent: Container[str] = ()
+) -> Iterator[None]:
     """Note each file that is opened meanwhile, under its `names`. One with none does not count.
 
-    Nor does a file that the job writes, such as a log or a checkpoint, unless it is code.
+    Nor does one that the job wrote before it read it. To read one of the `unsent` is an error.
     """
-    start, written = time.time(), set[str]()
+    start, outputs = time.time(), set[str]()
+
+    def read(path: str, own: list[str]) -> None:
+        if own[0] in unsent:
+            raise FileNotFoundError(f"{path} was not sent to the cluster")
+        if os.path.isfile(path) and os.path.getmtime(path) > start and not path.endswith(".py"):
+            if path.endswith(_CHECKPOINTS):
+                return
+            reads.fresh.update(own)
+        for name in own:
+            reads.note(name, version(path))
+        if Path(path).name == "run.json":
+            for file in set(run_files(Path(path).parent)) - {Path(path)}:
+                watch(str(file), False)
 
     def watch(path: str, writes: bool) -> None:
-        if not (own := names(path)) or own[0] in written:
+        if not (own := names(path)) or own[0] in outputs:
             return
         if path.endswith(".pyc"):
             if "__pycache__" in path and not writes:
                 # Python then reads the source. Bytecode hides an edit made within a second.
                 raise OSError("not used in a job")
         elif not writes:
-            for name in own:
-                reads.note(name, version(path))
-            if os.path.isfile(path) and os.path.getmtime(path) > start and path[-3:] != ".py":
-                reads.fresh.update(own)
-            for file in run_files(Path(path).parent) if Path(path).name == "run.json" else ():
-                if file.name != "run.json":
-                    watch(str(file), False)
-        elif not (path.endswith(".py") and reads.versions.get(own[0])):
-            written.add(own[0])
-            for name in own:
-                reads.versions.pop(name, None)
+            read(path, own)
+        else:
+            if not reads.versions.get(own[0]):
+                outputs.add(own[0])
+                for name in own:
+                    reads.versions.pop(name, None)
+            if not path.endswith(".py"):  # A change to code always counts.
+                reads.written.update(own)
 
     _install_hook()
     _watchers.append(watch)
