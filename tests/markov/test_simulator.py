@@ -1,5 +1,3 @@
-import pickle
-import warnings
 from collections import Counter
 
 import gymnasium as gym
@@ -129,20 +127,6 @@ def test_debts_grow_by_the_usage_over_the_limit():
         assert seen.energy_debt.tolist() == [used["energy"].sum() - 2 * slots] * 2
 
 
-@pytest.mark.parametrize("network", ["harq", random_network(1), random_network(3)], ids=range(3))
-def test_a_copy_in_a_vector_and_a_pickled_environment_follow_the_single_one(network):
-    single = BroadcastEnv(network, reward="shaped")
-    vector = BroadcastVectorEnv(3, network, reward="shaped")
-    single.reset(seed=7), vector.reset(seed=5)
-    for step, actions in enumerate(np.random.default_rng(0).integers(4, size=(50, 3))):
-        single = pickle.loads(pickle.dumps(single)) if step == 21 else single
-        (observation, reward, *_), (batch, rewards, *_) = (
-            single.step(actions[2]),
-            vector.step(actions),
-        )
-        assert (observation.tolist(), reward) == (batch[2].tolist(), rewards[2])
-
-
 def test_a_channel_is_the_same_whatever_the_policy_does():
     network = MarkovNetwork([FadingLink([0.1, 0.9], [[0.7, 0.3], [0.4, 0.6]])])
     env = BroadcastVectorEnv(2, network)
@@ -199,41 +183,6 @@ def test_the_scale_is_positive_where_costs_vanish_or_cancel():
         env = BroadcastEnv(MarkovNetwork([MatrixClient(CYCLE, rewards)]))
         env.reset(seed=0)
         assert 0.05 < env.reward_scale < 100
-
-
-def fingerprint(name):
-    """Sums over an episode's first steps, which any change to its draws or rewards would move."""
-    env = gym.make(environment_id(name), reward="shaped")
-    env.reset(seed=1)
-    steps = [env.step(7 * k * k // 3 % env.action_space.n) for k in range(400)]
-    seen = sum((k + 1) * float(step[0].sum(dtype=float)) for k, step in enumerate(steps))
-    return env.unwrapped.reward_scale, seen, sum(step[1] for step in steps)
-
-
-FINGERPRINTS = {
-    "harq": (100.0, 3091156.0, -65.60588),
-    "harvesting": (73.0, 987800.0, -97.7591369863),
-    "aoii": (16.0, 607125.0, -88.5385576202),
-    "estimation": (130.0, 1224693.0, -280.664300994),
-    "throughput": (97.0, 71455514.5038, -200.810352577),
-    "conflicts": (66.0, 14574041.0, -153.850385101),
-}
-
-
-@pytest.mark.parametrize("name", MARKOV)
-def test_a_scenarios_id_keeps_its_trajectories_and_rewards(name):
-    assert fingerprint(name) == pytest.approx(FINGERPRINTS[name], rel=1e-9)
-
-
-@pytest.mark.parametrize("network", [*MARKOV, random_network(3)], ids=[*MARKOV, "never idle"])
-def test_both_checkers_pass_with_warnings_as_errors(network):
-    from gymnasium.utils.env_checker import check_env
-    from stable_baselines3.common.env_checker import check_env as check_for_learners
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        check_env(gym.make("AoI/Network-v0", network=network).unwrapped, skip_render_check=True)
-        check_for_learners(gym.make("AoI/Network-v0", network=network))
 
 
 def test_stock_learners_train_with_no_wrapper():

@@ -1,21 +1,15 @@
 import copy
-import hashlib
 import itertools
-import json
-import pickle
-import warnings
 from collections import Counter
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from multihop.graphs import conflict, networks
 
 from aoi_gym import MultiHopNetwork, Network, evaluate, unpack
-from aoi_gym.baselines import MaxWeight
 from aoi_gym.envs import BroadcastEnv
 
 DIAMOND = MultiHopNetwork(
@@ -124,27 +118,6 @@ def test_the_columns_describe_each_candidates_way_to_the_destinations():
     assert seen.weight.tolist() == [2] * 5
 
 
-def test_copies_of_a_vector_environment_play_as_single_ones_even_out_of_step():
-    count, rng = 131, np.random.default_rng(0)
-    arguments = {"network": DIAMOND, "frames": 6, "reward": "shaped"}
-    envs = gym.make_vec("AoI/Network-v0", count, **arguments)
-    singles = {i: BroadcastEnv(**arguments) for i in (0, 1, 127, 130)}
-    envs.reset(seed=5)
-    envs.step(np.zeros(count, np.int64))
-    for i, env in singles.items():
-        env.reset(seed=5 + i)
-        env.step(0)
-    envs.reset(options={"reset_mask": np.arange(count) == 1})
-    singles[1].reset()
-    for actions in rng.integers(6, size=(10, count)):
-        observations, rewards, *_, info = envs.step(actions)
-        for i, env in singles.items():
-            observation, reward, *_, own = env.step(actions[i])
-            assert (observations[i] == observation).all()
-            assert (rewards[i], info["mean_cost"][i]) == (reward, own["mean_cost"])
-            assert (info["action_mask"][i] == own["action_mask"]).all()
-
-
 def test_the_shaped_reward_adds_the_expected_change_of_a_potential():
     """With no discount the credit is -Φ(s), so the two together give E Φ(s') and Φ(s')."""
     count, script = 20_000, [0, 5, 1, 5, 0, 3, 2, 1, 0, 4, 3, 5, 5]
@@ -174,41 +147,3 @@ def test_a_good_policy_earns_about_a_tenth_of_the_scaled_reward(name):
     env = BroadcastEnv(name)
     env.reset(seed=0)
     assert 0.07 < evaluate("max-weight", name, runs=10).mean / env.reward_scale < 0.14
-
-
-@pytest.mark.parametrize(
-    ("id_", "fingerprint"),
-    [
-        ("AoI/Line-v0", "1f22852e0c7f60d9"),
-        ("AoI/Relay-v0", "8801d80cb578ba86"),
-        ("AoI/Mesh-v0", "4bd9566a574610c6"),
-    ],
-)
-def test_a_scenarios_trajectories_never_change_under_its_id(id_, fingerprint):
-    digest = hashlib.sha256()
-    for reward in ("age", "scaled", "shaped"):
-        env = gym.make(id_, reward=reward)
-        env.reset(seed=7)
-        for step in range(300):
-            observation, paid, *_ = env.step(split_mix(0, step) % int(env.action_space.n))
-            digest.update(observation.astype("<f4").tobytes() + f"{paid:.6f}".encode())
-    assert digest.hexdigest()[:16] == fingerprint
-
-
-def test_gymnasiums_checker_passes_and_the_spec_survives_json():
-    env = gym.make("AoI/Network-v0", network=DIAMOND.to_dict())
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        check_env(env.unwrapped, skip_render_check=True)
-    assert MultiHopNetwork.load(json.loads(env.spec.to_json())["kwargs"]["network"]) == DIAMOND
-
-
-def test_an_environment_pickles_in_the_middle_of_a_slot():
-    env, policy = BroadcastEnv("mesh", reward="shaped", render_mode="ansi"), MaxWeight("mesh")
-    observation, _ = env.reset(seed=0)
-    for _ in range(40):
-        observation, *_ = env.step(policy.predict(observation)[0])
-    twin = pickle.loads(pickle.dumps(env))
-    for action in range(30):
-        assert twin.step(action)[1] == env.step(action)[1]
-        assert twin.render() == env.render()

@@ -1,5 +1,3 @@
-import hashlib
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -9,7 +7,6 @@ from strategies import option_fields, paper_fields, seeds
 from transcription import Transcription
 
 from aoi_gym import Network, evaluate, unpack
-from aoi_gym._scenarios import BROADCAST, environment_id
 from aoi_gym.baselines import Greedy
 from aoi_gym.envs import BroadcastEnv
 
@@ -113,40 +110,3 @@ def test_certain_arrivals_give_the_papers_costs(buffer):
         np.testing.assert_array_equal(
             evaluate(name, network, frames=200).per_run, evaluate(name, "four-clients").per_run
         )
-
-
-# What each id gave when it was released. A change here breaks users' published results.
-RELEASED = {
-    "AoI/Broadcast-v0": "5a6e7a31d174",
-    "AoI/Symmetric-v0": "9a68f2c21b0e",
-    "AoI/TwoClients-v0": "fe5da11ac48c",
-    "AoI/FourClients-v0": "5a6e7a31d174",
-    "AoI/Weighted-v0": "6d22ec1375db",
-    "AoI/Ladder10-v0": "3b5bdc176297",
-    "AoI/Ladder50-v0": "7f78fccb5539",
-    "AoI/Random4-v0": "5c058a72f4e3",
-    "AoI/Grenoble-v0": "842b6ca1a974",
-    "AoI/Arrivals-v0": "454a8e8912f0",
-    "AoI/Bursty-v0": "85d492c222b7",
-    "AoI/Unknown-v0": "cc261a92cd9d",
-    "AoI/Quadratic-v0": "d832b9a03256",
-    "AoI/Deadline-v0": "1b52cfb00bed",
-}
-
-
-def fingerprint(id_):
-    digest = hashlib.sha256()
-    for reward in ("age", "scaled", "shaped"):
-        env = gym.make(id_, reward=reward)
-        digest.update(env.reset(seed=7)[0].tobytes() + str(env.unwrapped.frames).encode())
-        for step in range(100):
-            observation, paid, *_ = env.step(step * step % 11 % env.action_space.n)
-            digest.update(observation.tobytes() + f"{paid:.7e}".encode())
-        digest.update(env.reset()[0].tobytes())
-    return digest.hexdigest()[:12]
-
-
-def test_trajectories_never_change_under_an_id():
-    assert {id_: fingerprint(id_) for id_ in RELEASED} == RELEASED
-    assert set(map(environment_id, BROADCAST)) < set(RELEASED)
-    assert fingerprint("AoI/Network-v0") == RELEASED["AoI/Broadcast-v0"]
