@@ -60,7 +60,7 @@ class _Cache(caching.FunctionCache):
 
 @functools.cache
 def source_digest(name: str) -> str:
-    """A digest of a module, of the package's modules that it names, and of all their constants."""
+    """A digest of a module, of the modules that it draws on, and of all their constants."""
     package, waiting, parts = name.partition(".")[0], [name], dict[str, bytes]()
     while waiting:
         module = sys.modules[waiting.pop()]
@@ -72,8 +72,9 @@ def source_digest(name: str) -> str:
         for value in values.values():
             is_module = isinstance(value, ModuleType)
             home = value.__name__ if is_module else getattr(value, "__module__", None)
-            if isinstance(home, str) and home.partition(".")[0] == package:
-                waiting.append(home)
+            is_own = isinstance(home, str) and home.partition(".")[0] == package
+            if is_own or isinstance(value, CachedKernel):
+                waiting.append(str(home))
     return hashlib.sha256(b"".join(parts[key] for key in sorted(parts))).hexdigest()
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aoi_gym import Network, theory
+from aoi_gym import Network, compare, theory
 from aoi_gym._broadcast.solvers.floors import episode_floor
 from aoi_gym._evaluation.provenance import provenance, provenance_lines
 
@@ -31,6 +31,11 @@ TASKS: list[tuple[str, float, Callable[[], object]]] = [
         "The optimum that `compare` shows, `four-clients`",
         1,
         lambda: episode_floor(Network.load("four-clients"), 200),
+    ),
+    (
+        "A default `compare` of the baselines, 300 clients",
+        30,
+        lambda: compare(["greedy", "randomized", "max-weight", "whittle"], Network([0.5] * 300)),
     ),
 ]
 

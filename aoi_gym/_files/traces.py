@@ -100,6 +100,8 @@ def _from_columns(table: Table) -> Trace:
 def _is_no_client(table: Table, column: int) -> bool:
     """Whether a column holds times, row names or notes. A title alone never decides that."""
     title, values = table.titles[column], table.values(column)
+    if np.isinf(values).any():
+        return False  # It is refused as a client's.
     role, texts = titles.role(title), table.columns[column][:50].astype(TEXT).tolist()
     untitled = not title and (table.header is not None or column == 0)
     if np.isnan(values).all() or all(map(cells.is_date, texts[:2])):
