@@ -141,7 +141,7 @@ def test_a_job_that_saw_two_versions_of_a_file_is_computed_again():
         ["Path('log').write_text(Path('log').read_text() + 'x')"],
         [natively("best", "seed {seed}"), "Path('best').read_text()"],
         [
-            "Path(f'log{seed}').write_text(str(time.time()))",
+            "Path(f'log{seed}').resolve().write_text(str(time.time()))",
             "[f.read_text() for f in Path().glob('log*')]",
         ],
         [natively("temporary", "x"), "Path('temporary').read_text()", "os.remove('temporary')"],

@@ -98,7 +98,7 @@ def recording(
                 watch(str(file), False)
 
     def watch(path: str, writes: bool) -> None:
-        if not (own := names(path)) or own[0] in outputs:
+        if not (own := names(path)) or os.path.abspath(path) in outputs:
             return
         if path.endswith(".pyc"):
             if "__pycache__" in path and not writes:
@@ -107,8 +107,11 @@ def recording(
         elif not writes:
             read(path, own)
         else:
-            if not reads.versions.get(own[0]):
-                outputs.add(own[0])
+            own += names(os.path.abspath(path))  # It may be read by either kind of path.
+            with contextlib.suppress(ValueError):  # It is on another drive.
+                own += names(os.path.relpath(path))
+            if not any(map(reads.versions.get, own)):
+                outputs.add(os.path.abspath(path))
                 for name in own:
                     reads.versions.pop(name, None)
             if not path.endswith(".py"):  # A change to code always counts.

@@ -94,7 +94,8 @@ class Plan:
         position, seed, (_, spec, settings) = self.cell(index)
         point = self.point(position)
         training = settings is not None and {"steps": point.steps} | settings
-        return digest(software(), point.key, point.runs, seed, spec, training, self.project.listed)
+        listed = self.project.listed if point.files or spec in self.project.specs else ()
+        return digest(software(), point.key, point.runs, seed, spec, training, listed)
 
     # Neighbouring cells share their network, which may be slow to build.
     @functools.lru_cache(maxsize=1)  # noqa: B019
