@@ -11,6 +11,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar, cast
 from aoi_gym import _checks as checks
 from aoi_gym._files import titles
 from aoi_gym._files.documents import JSON_SUFFIXES, read_document, renamed
+from aoi_gym._files.frames import is_wrapped
 from aoi_gym._files.reading import MAX_BYTES, data_table, network_table
 from aoi_gym._files.table import Table
 from aoi_gym._problem import AnyNetwork
@@ -104,9 +105,7 @@ def _read(path: Path, overrides: Mapping[str, Any]) -> tuple[Kind, dict[str, Any
 
 def _parts(document: Any) -> tuple[Any, Mapping[str, Any]]:
     """A document's table if it has one, as `[[clients]]` or as pandas writes it, and the rest."""
-    if not isinstance(document, dict) or (
-        "data" in document and {"schema", "columns"} & {*document}
-    ):
+    if not isinstance(document, dict) or is_wrapped(document):
         return document, {}
     names = {key: titles.field_name(key) for key in document}
     if set(names.values()) & set(_KINDS):

@@ -9,7 +9,7 @@ from typing import Any
 
 from aoi_gym import _checks as checks
 from aoi_gym._files import cells, titles, traces
-from aoi_gym._files.table import ABSENT, Table, holds_losses
+from aoi_gym._files.table import ABSENT, Table
 
 # Each field's check, and what a record means by leaving out a key that others have.
 _FIELDS: dict[str, tuple[Callable[[str, Any], float], float | None]] = {
@@ -75,8 +75,7 @@ def _check_header(table: Table) -> None:
     if {"sender", "receiver"} <= roles:
         raise ValueError(f"{table.source} has a sender and a receiver in each row. {links}")
     if "success" not in roles:
-        for column in (c for c, title in enumerate(table.titles) if titles.is_loss(title)):
-            raise holds_losses(table.where(column))
+        table.refuse_losses()
         raise ValueError(
             f"{table.source} has no column called success (or p). Give a header such as "
             "name,success,weight and one row for each client. A file with one column for each "

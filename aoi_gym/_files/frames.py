@@ -29,6 +29,11 @@ def as_table(source: str, data: Any, is_header: IsHeader, most_cells: int) -> Ta
     return Table(source, header, [_column(values) for _, values in pairs], range(1, rows + 1))
 
 
+def is_wrapped(data: Any) -> bool:
+    """Whether rows stand under "data", as in pandas' `orient` of "split" or "table"."""
+    return isinstance(data, Mapping) and "data" in data and ("schema" in data or "columns" in data)
+
+
 def _column(values: Any) -> Any:
     if getattr(values, "dtype", np.dtype(object)).kind in "biuf":
         return np.asarray(values)
@@ -47,7 +52,7 @@ def _columns(data: Any, is_header: IsHeader) -> list[tuple[Any, Any]]:
         if is_header([name for _, name in levels] + [str(title) for title, _ in own]):
             return [(name, np.asarray(index.get_level_values(k))) for k, name in levels] + own
         return own
-    if isinstance(data, Mapping) and "data" in data and {"schema", "columns"} & data.keys():
+    if is_wrapped(data):
         return _columns(data["data"], is_header) if "schema" in data else _split(data)
     if isinstance(data, Mapping) and data and all(isinstance(v, Mapping) for v in data.values()):
         return _nested(data, is_header)

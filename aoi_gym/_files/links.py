@@ -10,7 +10,7 @@ from xml.etree.ElementTree import ParseError
 
 from aoi_gym import _checks as checks
 from aoi_gym._files import cells, titles
-from aoi_gym._files.table import Table, holds_losses
+from aoi_gym._files.table import Table
 from aoi_gym._files.text import read_text
 
 MAX_LINKS = 50_000
@@ -62,8 +62,7 @@ def _places(table: Table) -> list[int]:
         return [0, 1, 2]
     roles = list(map(titles.role, table.titles))
     if not is_header(table.titles):
-        for column in (c for c, title in enumerate(table.titles) if titles.is_loss(title)):
-            raise holds_losses(table.where(column))
+        table.refuse_losses()
         found = checks.shown(table.header) if table.header else "no header, nor three columns"
         raise ValueError(
             f"{table.source} needs the columns sender, receiver and success (or src, dst and pdr) "

@@ -97,6 +97,12 @@ class Table:
                 raise ValueError(f"{self.where(column)} repeats column {first}; keep one")
         return found
 
+    def refuse_losses(self) -> None:
+        """Refuse the first column whose title speaks of losses."""
+        for column, title in enumerate(self.titles):
+            if titles.is_loss(title):
+                raise holds_losses(self.where(column))
+
     def refuse_summaries(self, column: int) -> None:
         """Refuse a row of totals or means, by its label in this column or by its lack of one."""
         texts = self.texts(column)

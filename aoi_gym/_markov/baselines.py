@@ -9,7 +9,7 @@ import numpy as np
 
 from aoi_gym import _checks as checks
 from aoi_gym._markov import policies
-from aoi_gym._markov.batch import MarkovBatch
+from aoi_gym._markov.batch import pilot_costs
 from aoi_gym._markov.blind import Nearness, Outcomes, blind_policy, savings
 from aoi_gym._markov.capping import each
 from aoi_gym._markov.debt_prices import (
@@ -30,7 +30,7 @@ from aoi_gym._mdp.whittle import NotIndexableError, whittle_indices
 from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
 
-_PILOT_RUNS, _PILOT_WORK = 8, 2_000_000
+_PILOT_SLOTS = (1_000, 10_000)
 _RUNAWAY = 0.1  # Of a cost, that lies beyond a cap which the best policies never reach.
 _BITS = 34  # Kept of a score. They resolve the 1e-9 by which `_whittle_scores` orders actions.
 
@@ -220,11 +220,7 @@ def _scaled(total: float, shares: Floats) -> Floats:
 
 
 def _pilot_cost(rule: MarkovRule) -> float:
-    network = rule.network
-    batch = MarkovBatch(network._problem.growth, rule.on, np.arange(_PILOT_RUNS, dtype=np.uint64))
-    slots = min(max(_PILOT_WORK // (_PILOT_RUNS * network.clients), 1_000), 10_000)
-    batch.play(0, slots * network.steps_per_frame, np.zeros((0, 0), np.int64))
-    return float(batch.totals().costs.mean())
+    return float(pilot_costs(rule.network._problem.growth, rule.on, _PILOT_SLOTS).mean())
 
 
 def _rounded(values: Floats) -> Floats:

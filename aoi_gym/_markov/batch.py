@@ -14,6 +14,8 @@ from aoi_gym._markov.tables import Tables
 from aoi_gym._problem import Floats, Ints, Seeds, Totals
 from aoi_gym._simulator import in_own_memory
 
+_PILOT_RUNS, _PILOT_WORK = 8, 2_000_000
+
 
 class Compiled:
     """A policy's arrays for some tables.
@@ -75,6 +77,17 @@ class MarkovBatch:
 
     def totals(self) -> Totals:
         return totals(self._compiled.tables, self._runs)
+
+
+def pilot_costs(
+    growth: Growth, policy: Callable[[Tables], Compiled], slots: tuple[int, int]
+) -> Floats:
+    """J in each of a few short runs. More clients get fewer slots, within this range."""
+    network, (least, most) = growth.network, slots
+    batch = MarkovBatch(growth, policy, np.arange(_PILOT_RUNS, dtype=np.uint64))
+    played = min(max(_PILOT_WORK // (_PILOT_RUNS * network.clients), least), most)
+    batch.play(0, played * network.steps_per_frame, np.zeros((0, 0), np.int64))
+    return batch.totals().costs
 
 
 def totals(tables: Tables, batch: arrays.Runs) -> Totals:

@@ -9,7 +9,7 @@ import numpy as np
 from aoi_gym import _checks as checks
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._mdp import single
-from aoi_gym._mdp.caps import LARGEST_COST, TOLERANCE, Trial, settle
+from aoi_gym._mdp.caps import LARGEST_COST, TOLERANCE, Trial, ceiling, last_step, settle
 from aoi_gym._mdp.sweeps import smallest
 from aoi_gym._mdp.tails import Tail
 from aoi_gym._mdp.truncation import truncation_warning
@@ -113,7 +113,7 @@ class Capping:
         if cap == table.cap:
             return False
         ladder = self._ladders[client]
-        at_top = ladder in self._steep and (table.cap or 0) >= 7 * self._highest[ladder] // 8
+        at_top = ladder in self._steep and (table.cap or 0) >= last_step(self._highest[ladder])
         if at_top and burden >= (1 - 1e-6) * earlier_burden > 0:
             return True
         starved = (table.cap or 0) >= _STARVED_AGE and share >= (1 - 1e-6) * earlier > 0
@@ -175,8 +175,7 @@ class Capping:
         if ladder.base.cap is None:
             return 0
         while True:
-            highest = self._highest[ladder]
-            cap = min(cap, highest if earlier >= 7 * highest // 8 else 7 * highest // 8)
+            cap = min(cap, ceiling(self._highest[ladder], earlier))
             table = ladder.table(max(cap, 1))
             too_large = (abs(table.costs) > LARGEST_COST).any(axis=1)
             if not too_large.any():

@@ -37,7 +37,7 @@ class Exact:
         ]
         sharing = network.channels, network.idle, network.conflicts
         self._system = System(network._tables, *sharing, limits, network.names)
-        self._optima: dict[int | None, Optimum] = {}
+        self._optima: dict[tuple[int | None, float], Optimum] = {}  # By frames and work allowed.
 
     def system(self, tables: Sequence[Table]) -> System:
         return replace(self._system, tables=tables)
@@ -126,12 +126,12 @@ class Exact:
                     raise checks.TooLargeError("it would take too long")
             return optimum(system, frames)
 
-        if frames not in self._optima or work < np.inf:
+        if (frames, work) not in self._optima:
             with checks.within_limits("the exact optimum", _INSTEAD):
                 found = self.capping.settle(solve, self.joint_caps(frames), JOINT_GROWTH)
-            self._optima[frames] = found.answer
-        self.capping.warn_if_truncated(self._optima[frames].visits, "the optimal policy")
-        return self._optima[frames]
+            self._optima[frames, work] = self._optima[frames, np.inf] = found.answer
+        self.capping.warn_if_truncated(self._optima[frames, work].visits, "the optimal policy")
+        return self._optima[frames, work]
 
     @property
     def is_infinite(self) -> bool:

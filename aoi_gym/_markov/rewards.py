@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._markov.batch import MarkovBatch
+from aoi_gym._markov.batch import pilot_costs
 from aoi_gym._markov.growth import Growth
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.policies import Ranker
@@ -18,7 +18,7 @@ from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
 
 _LONGEST_TURN = 32
-_PILOT_RUNS, _PILOT_WORK = 8, 2_000_000
+_PILOT_SLOTS = (50, 1_000)
 _LARGEST_COST = 1e140  # In a potential, so that the square of a difference is a number.
 _SATURATED = 1e6  # Ten million times a good policy's scaled reward.
 
@@ -73,10 +73,8 @@ def _squared(turn: int, least: float, table: Table) -> Floats:
 def _pilot_cost(growth: Growth, scorers: dict[Table, Any]) -> float:
     network = growth.network
     policy = Ranker([scorers[table] for table in network._tables], margin=turn(network))
-    batch = MarkovBatch(growth, policy, np.arange(_PILOT_RUNS, dtype=np.uint64))
-    slots = min(max(_PILOT_WORK // (_PILOT_RUNS * network.clients), 50), 1_000)
-    batch.play(0, slots * network.steps_per_frame, np.zeros((0, 0), np.int64))
-    return float(np.median(batch.totals().costs))  # Which a rare, costly event does not move.
+    # A rare, costly event does not move the median.
+    return float(np.median(pilot_costs(growth, policy, _PILOT_SLOTS)))
 
 
 def typical_cost(growth: Growth) -> float:

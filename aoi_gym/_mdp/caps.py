@@ -39,6 +39,16 @@ def settle(
     return trial
 
 
+def last_step(top: int) -> int:
+    """The cap before the highest. Two steps show whether an answer still moves there."""
+    return 7 * top // 8
+
+
+def ceiling(top: int, earlier: int) -> int:
+    """The highest cap that may follow the cap `earlier`."""
+    return top if earlier >= last_step(top) else last_step(top)
+
+
 def _still_to_come(values: list[float]) -> float:
     """The last change, or less if the changes go on shrinking as the last two did."""
     changes = np.diff(values[-3:]).tolist()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._mdp.caps import LARGEST_COST, TOLERANCE, Trial, settle
+from aoi_gym._mdp.caps import LARGEST_COST, TOLERANCE, Trial, ceiling, last_step, settle
 from aoi_gym._mdp.sweeps import smallest
 from aoi_gym._mdp.tails import Tail
 from aoi_gym._mdp.whittle import MAX_STATES, whittle_indices
@@ -95,9 +95,7 @@ def _uncapped(ladder: Ladder, discount: float | None) -> Floats:
                 f"the indices of {listed.name} have not settled by age {caps[0]:,}, and they may "
                 "be infinite; give a discount, list fewer ages with max_age, or cap the client"
             )
-        # The top is reached in two steps, which show whether the indices still move there.
-        highest = top if caps[0] >= 7 * top // 8 else 7 * top // 8
-        return np.minimum(caps + np.maximum(caps - oldest, caps // 4), highest)
+        return np.minimum(caps + np.maximum(caps - oldest, caps // 4), ceiling(top, caps[0]))
 
-    settle(solve, np.array([min(first, 7 * top // 8)]), raised)
+    settle(solve, np.array([min(first, last_step(top))]), raised)
     return found[-1]

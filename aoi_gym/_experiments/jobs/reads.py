@@ -91,8 +91,9 @@ def recording(
             if path.endswith(_CHECKPOINTS):
                 return
             reads.fresh.update(own)
+        found = version(path)
         for name in own:
-            reads.note(name, version(path))
+            reads.note(name, found)
         if Path(path).name == "run.json":
             for file in set(run_files(Path(path).parent)) - {Path(path)}:
                 watch(str(file), False)
