@@ -59,7 +59,7 @@ def _dotted(name: str) -> bool:
 def _search_first(folder: str) -> None:
     """Let a user's code import its neighbours, as `python file.py` would."""
     if folder not in sys.path:
-        sys.path.insert(0, folder)
+        sys.path.insert(0, sys.intern(folder))  # One string, by which a search of it is known.
     importlib.invalidate_caches()
 
 

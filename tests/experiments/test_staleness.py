@@ -210,3 +210,55 @@ def test_a_network_that_is_random_without_a_seed_is_refused():
     )
     with pytest.raises(ValueError, match=r"the network keeps changing.*seed"):
         sweep()
+
+
+@pytest.mark.parametrize(
+    ("listing", "folder"),
+    [
+        ("(HERE / 'data').glob('*.txt')", "code/data"),
+        ("HERE.rglob('*.txt')", "code/deep/down"),
+        ("HERE.iterdir()", "code"),
+        ("os.listdir(os.path.dirname(__file__))", "code"),
+        ("os.listdir()", "."),
+        ("__import__('glob').glob('data/*')", "data"),
+    ],
+)
+def test_a_file_added_to_a_folder_that_was_listed_outdates_a_result(listing, folder):
+    learner(
+        f"found = [str(name) for name in {listing}]",
+        "(HERE / f'{time.time_ns()}.log').write_text('')",
+        "return 'whittle' if any('extra' in name for name in found) else 'greedy'",
+    )
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    assert sweep() == (Counts(computed=3), GREEDY)
+    write(f"{folder}/.DS_Store", "")
+    assert sweep() == (Counts(reused=3), GREEDY)
+    write(f"{folder}/extra.txt", "")
+    assert sweep() == (Counts(computed=3), WHITTLE)
+    Path(folder, "extra.txt").unlink()
+    assert sweep() == (Counts(reused=3), GREEDY)
+
+
+@pytest.mark.parametrize(
+    ("line", "other"),
+    [
+        ("os.makedirs(f'logs/PPO_{len(found) + 1}')", "logs/PPO_9/events"),
+        ("Path(f'logs/{len(found)}.monitor.csv').write_text('')", "logs/9.monitor.csv"),
+        (natively("logs/{seed}.pt", "weights"), "logs/9.pt"),
+    ],
+)
+def test_a_folder_in_which_the_jobs_number_their_own_output_outdates_nothing(line, other):
+    learner("found = list(Path('logs').glob('*'))", line, "return 'greedy'")
+    Path("logs").mkdir()
+    assert sweep() == (Counts(computed=3), GREEDY)
+    write(other, "")  # As a job does that is stopped halfway.
+    assert sweep() == (Counts(reused=3), GREEDY)
+
+
+def test_the_search_for_modules_and_metadata_is_no_listing():
+    write("code/parts/helper.py", "")
+    learner("import parts.helper, importlib.metadata as m", "m.entry_points()", "return 'greedy'")
+    sweep()
+    write("code/parts/notes.txt", "")
+    write("code/notes.txt", "")
+    assert sweep() == (Counts(reused=3), GREEDY)

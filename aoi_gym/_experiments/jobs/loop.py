@@ -7,10 +7,11 @@ import functools
 import itertools
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from aoi_gym._experiments.jobs.pools import Where
-from aoi_gym._experiments.jobs.reads import Reads
+from aoi_gym._experiments.jobs.reads import LISTING, Reads
 from aoi_gym._experiments.jobs.store import Store, digest
 from aoi_gym._experiments.jobs.work import Answer, Batch, Result, Work
 
@@ -58,7 +59,9 @@ class Loop:
             names = [
                 n for n, seen in self._noted.items() if not all(self._holds(n, v) for v in seen)
             ]
-            changed = ", ".join(sorted({name.rpartition("/")[2] for name in names})[:5])
+            changed = ", ".join(
+                sorted({Path(name.partition(LISTING)[0]).name for name in names})[:5]
+            )
             if not left:
                 raise ValueError(
                     f"{changed or 'the network'} keeps changing while the jobs run, so their "
@@ -176,6 +179,8 @@ class Loop:
                 self._written.add(name)
             if self.where.dask and not (own and project.travels(name)):
                 self._remote.setdefault(name, own)
+            elif self.where.dask and f"/{LISTING}" in name:
+                own = self._version(name)  # The copy's folder has only what was sent.
             self._noted[name].add(own)
             inputs[name] = own
         return inputs

@@ -207,7 +207,7 @@ def _fresh_modules(here: _Place, search_root: bool) -> Iterator[None]:
     """Afterwards, forget the user's own modules, and the folders that were added to find them."""
     modules, search = set(sys.modules), list(sys.path)
     if search_root:
-        sys.path[:0] = [str(here.root), here.working]
+        sys.path[:0] = map(sys.intern, [str(here.root), here.working])
     try:
         yield
     finally:
