@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from aoi_gym import _rng as rng
 from aoi_gym._compiled import inlined, subroutine
+from aoi_gym._multihop.joint import state_key
 from aoi_gym._multihop.sim import policy as p
 from aoi_gym._multihop.sim.debts import urgency
-from aoi_gym._multihop.sim.joint import state_key
 from aoi_gym._multihop.sim.policy import Policy, Room
 from aoi_gym._multihop.sim.rule import U
 from aoi_gym._multihop.sim.sets import best_set

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from aoi_gym._checks import TooLargeError
 from aoi_gym._mdp.value_iteration import backward_induction, relative_value_iteration
-from aoi_gym._multihop.sim import joint
+from aoi_gym._multihop import joint
 from aoi_gym._multihop.solvers.actions import Actions
 from aoi_gym._problem import Floats
 

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from aoi_gym._checks import TooLargeError
 from aoi_gym._mdp.caps import Trial, settle
-from aoi_gym._multihop import estimates
+from aoi_gym._multihop import estimates, joint
 from aoi_gym._multihop.graph import Graph
-from aoi_gym._multihop.sim import joint
 from aoi_gym._multihop.sim.policy import DIGIT
 from aoi_gym._multihop.sim.state import Model, Records, records
 from aoi_gym._multihop.solvers.actions import Actions, actions_of
