@@ -144,6 +144,12 @@ def test_a_job_that_saw_two_versions_of_a_file_is_computed_again():
             "Path(f'log{seed}').resolve().write_text(str(time.time()))",
             "[f.read_text() for f in Path().glob('log*')]",
         ],
+        [natively("{time.time_ns()}.csv", "x"), "os.listdir()"],
+        [
+            "folder = __import__('tempfile').TemporaryDirectory()",
+            natively("{folder.name}/log", "x"),
+            "os.listdir(folder.name), folder.cleanup()",
+        ],
         [natively("temporary", "x"), "Path('temporary').read_text()", "os.remove('temporary')"],
     ],
 )
@@ -220,6 +226,8 @@ def test_a_network_that_is_random_without_a_seed_is_refused():
         ("HERE.iterdir()", "code"),
         ("os.listdir(os.path.dirname(__file__))", "code"),
         ("os.listdir()", "."),
+        ("Path().rglob('*.txt')", "beside/out"),
+        ("sys.path.append('.') or __import__('glob').glob('*')", "."),
         ("__import__('glob').glob('data/*')", "data"),
     ],
 )

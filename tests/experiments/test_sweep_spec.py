@@ -201,9 +201,10 @@ def test_a_faulty_spec_is_refused_before_any_work(read, text, message):
         read(text)
 
 
-def test_code_on_a_cluster_cannot_go_on_without_a_file_that_it_would_find_here(tmp_path):
+@pytest.mark.parametrize("name", ["mine.txt", "data/mine.txt"])
+def test_code_on_a_cluster_cannot_go_on_without_a_file_that_it_would_find_here(tmp_path, name):
     code = (
-        "import os\nif os.path.exists(f := __file__[:-2] + 'txt'):\n    open(f).close()\nact = len"
+        "import pathlib\nact = [f.read_text() for f in pathlib.Path(__file__).parent.rglob('mi*')]"
     )
-    plan = packed(with_files(tmp_path, {"code/mine.py": code, "code/mine.txt": "1"}))
+    plan = packed(with_files(tmp_path, {"code/mine.py": code, f"code/{name}": "1"}))
     assert "mine.txt was not sent to the cluster; list the file" in result(plan)["error"]

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from aoi_gym._experiments.jobs.pools import Where
+from aoi_gym._experiments.jobs.project import Project
 from aoi_gym._experiments.jobs.reads import LISTING, Reads
 from aoi_gym._experiments.jobs.store import Store, digest
 from aoi_gym._experiments.jobs.work import Answer, Batch, Result, Work
@@ -39,29 +40,17 @@ class Loop:
 
     def __post_init__(self) -> None:
         self._states = bytearray(self.work.size)
-        self._versions: dict[str, str] = {}  # Those that count in this round.
-        self._remote: dict[str, str] = {}  # Those of files on a cluster's own disks.
-        self._noted: dict[str, set[str]] = collections.defaultdict(set)  # Those that jobs read.
-        # The same, with None for any that was older than its job.
-        self._fresh: dict[str, set[str | None]] = collections.defaultdict(set)
-        self._several = 3  # A person may well save a file during each of two jobs.
-        self._written: set[str] = set()  # Logs and the like, whose changes outdate nothing.
-        self._excused = functools.cache(self._excused_before)
+        self._versions = Versions(self.work.project, self.store, self.where.dask is not None)
 
     def run(self) -> Counts:
         """Compute each job that has no result, or that failed before."""
         self._compute(self._missing())
         for left in reversed(range(ROUNDS if self.work.project.specs else 0)):
-            # A copy builds its networks again.
-            self.work, self._versions = dataclasses.replace(self.work), {}
+            self.work = dataclasses.replace(self.work)  # A copy builds its networks again.
+            self._versions.look_again()
             if not (batches := list(self._missing())):
                 break
-            names = [
-                n for n, seen in self._noted.items() if not all(self._holds(n, v) for v in seen)
-            ]
-            changed = ", ".join(
-                sorted({Path(name.partition(LISTING)[0]).name for name in names})[:5]
-            )
+            changed = ", ".join(self._versions.changed()[:5])
             if not left:
                 raise ValueError(
                     f"{changed or 'the network'} keeps changing while the jobs run, so their "
@@ -69,7 +58,6 @@ class Loop:
                     "numbers, and run this again. Finished jobs are kept"
                 )
             self.tell(f"{changed or 'The network'} changed; computing the outdated results again.")
-            self._several = 2  # But hardly when those are computed again, too.
             self._compute(iter(batches))
         return Counts(*map(self._states.count, (_REUSED, _COMPUTED, _FAILED)))
 
@@ -78,28 +66,8 @@ class Loop:
         return self._current(self.work.key(index)) or {"error": "not computed", "files": {}}
 
     def _current(self, key: str) -> Result | None:
-        current = [
-            result
-            for result in self.store.get(key)
-            if all(itertools.starmap(self._holds, result["files"].items()))
-        ]
+        current = [result for result in self.store.get(key) if self._versions.hold(result["files"])]
         return min(current, key=lambda result: "error" in result, default=None)
-
-    def _holds(self, name: str, version: str) -> bool:
-        """Whether this is a file's present version, or only the jobs have changed it since."""
-        if self._version(name) == version or version in self._excused(name):
-            return True
-        return name in self._written and version in self._noted[name]
-
-    def _excused_before(self, name: str) -> list[str]:
-        """The versions that earlier jobs wrote over, if the file is still as they left it."""
-        records, now = self.store.get(digest("written", name)), {name: self._version(name)}
-        return next((record["over"] for record in records if record["files"] == now), [])
-
-    def _version(self, name: str) -> str:
-        if name not in self._versions:
-            self._versions[name] = self._remote.get(name, self.work.project.version(name))
-        return self._versions[name]
 
     def _missing(self) -> Iterator[Batch]:
         """The jobs to compute.
@@ -117,8 +85,7 @@ class Loop:
                 continue
             if (result := self._current(key)) and ("error" not in result or state == _FAILED):
                 self._states[index] = state if state == _COMPUTED or "error" in result else _REUSED
-                for name, own in result["files"].items():
-                    self._noted[name].add(own)
+                self._versions.use(result["files"])
                 continue
             self._states[index], effort = _MISSING, self.work.effort(index)
             if batch and total + effort > 1:
@@ -152,35 +119,87 @@ class Loop:
                 self.progress(1 - self._states.count(_MISSING) / self.work.size)
 
     def _keep(self, batch: Batch, answers: list[Answer]) -> None:
-        results = [result | {"files": self._inputs(reads)} for result, reads in answers]
-        rows = list(zip(batch.values(), results, strict=True))
-        for name in self._written & self._noted.keys():
-            left = {name: self.work.project.version(name)}
-            rows.append((digest("written", name), {"files": left, "over": [*self._noted[name]]}))
-        self.store.put(rows)
+        results = [result | {"files": self._versions.inputs(reads)} for result, reads in answers]
+        self.store.put([*zip(batch.values(), results, strict=True), *self._versions.records()])
         for index, result in zip(batch, results, strict=True):
             self._states[index] = _FAILED if "error" in result else _COMPUTED
             self.stored(index, result)
 
-    def _inputs(self, reads: Reads) -> dict[str, str]:
+
+class Versions:
+    """Says whether the files that a result read are still as it found them.
+
+    A change outdates the result, unless the jobs made it themselves, as they do to a log. Such a
+    file is *written*. The store then keeps the state in which the jobs left it, with the versions
+    that they read before, so that the next run can tell their changes from a person's.
+    """
+
+    def __init__(self, project: Project, store: Store, on_cluster: bool) -> None:
+        self._project, self._store, self._on_cluster = project, store, on_cluster
+        self._remote: dict[str, str] = {}  # What only a cluster can see. It holds for this run.
+        self._used = collections.defaultdict[str, set[str]](set)  # By this run's results.
+        self._written: set[str] = set()
+        self._settled: set[str] = set()  # Files that were older than some job that read them.
+        self._fresh = collections.defaultdict[str, set[str]](set)  # The versions of the others.
+        self._is_repeat = False
+        # Each file is looked at once in a round, so that all jobs are held to one version.
+        self._present = functools.cache(lambda name: self._remote.get(name, project.version(name)))
+        self._overwritten = functools.cache(self._overwritten_before)
+
+    def look_again(self) -> None:
+        """Start the next round."""
+        self._present.cache_clear()
+        self._is_repeat = True
+
+    def hold(self, files: dict[str, str]) -> bool:
+        """Whether these are the present versions, or only the jobs have changed them since."""
+        return all(
+            version == self._present(name)
+            or version in self._overwritten(name)
+            or (name in self._written and version in self._used[name])
+            for name, version in files.items()
+        )
+
+    def use(self, files: dict[str, str]) -> None:
+        for name, version in files.items():
+            self._used[name].add(version)
+
+    def changed(self) -> list[str]:
+        """The short names of the files and folders whose changes have outdated a result."""
+        names = [n for n, used in self._used.items() if not all(self.hold({n: v}) for v in used)]
+        return sorted({Path(name.partition(LISTING)[0]).name or "." for name in names})
+
+    def inputs(self, reads: Reads) -> dict[str, str]:
         """The versions of the files that a job read, less its temporary ones.
 
         What other programs write for a job is not seen. Such a file is known by this: every job
         that read it found it fresh, and it is gone now or has had several versions.
         """
-        project, inputs = self.work.project, {}
         self._written |= reads.written
-        for name, own in reads.versions.items():
-            fresh = self._fresh[name]
-            fresh.add(own if name in reads.fresh else None)
-            if None not in fresh and not project.version(name):
-                continue
-            if None not in fresh and len(fresh) >= self._several:
-                self._written.add(name)
-            if self.where.dask and not (own and project.travels(name)):
-                self._remote.setdefault(name, own)
-            elif self.where.dask and f"/{LISTING}" in name:
-                own = self._version(name)  # The copy's folder has only what was sent.
-            self._noted[name].add(own)
-            inputs[name] = own
+        self._settled |= reads.versions.keys() - reads.fresh
+        # A person may well save a file during each of two jobs, but hardly when they are repeated.
+        several = 2 if self._is_repeat else 3
+        inputs = {}
+        for name, version in reads.versions.items():
+            if name not in self._settled:
+                if not self._project.version(name):
+                    continue
+                self._fresh[name].add(version)
+                if len(self._fresh[name]) >= several:
+                    self._written.add(name)
+            if self._on_cluster and not (version and self._project.travels(name)):
+                self._remote.setdefault(name, version)
+            inputs[name] = version
+        self.use(inputs)
         return inputs
+
+    def records(self) -> Iterator[tuple[str, Result]]:
+        """What the store must keep about each written file that a result has read."""
+        for name in self._written & self._used.keys():
+            left = {name: self._project.version(name)}
+            yield digest("written", name), {"files": left, "over": [*self._used[name]]}
+
+    def _overwritten_before(self, name: str) -> list[str]:
+        """The versions that earlier jobs wrote over, if the file is still as they left it."""
+        records, now = self._store.get(digest("written", name)), {name: self._present(name)}
+        return next((record["over"] for record in records if record["files"] == now), [])

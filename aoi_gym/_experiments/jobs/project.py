@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import importlib.util
-import itertools
 import os
 import sys
 import tempfile
@@ -12,7 +11,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from aoi_gym._experiments.attributes import split_attribute
-from aoi_gym._experiments.jobs.reads import Reads, is_library, recording, run_files, version
+from aoi_gym._experiments.jobs.reads import (
+    HIDDEN,
+    LISTING,
+    Reads,
+    is_library,
+    recording,
+    run_files,
+    version,
+)
 from aoi_gym._experiments.makers import describe
 
 MAX_BYTES = 500_000_000
@@ -30,8 +37,8 @@ class Project:
         specs: Each a run folder, a zip, `file.py:name` or `module:name`.
         listed: Data files that count for every spec, whether or not they are seen to be read.
         sent: On the way to a cluster, each file's contents by its path.
-        unsent: The other files beside the code. They are empty in the copy, and reading one fails,
-            since code that finds no such file might quietly go on without it.
+        unsent: The other files beside and below the code. They are empty in the copy, and reading
+            one fails, since code that finds no such file might quietly go on without it.
     """
 
     root: Path
@@ -64,24 +71,22 @@ class Project:
         return version(_located(name, self.root))
 
     def travels(self, name: str) -> bool:
-        """Whether a name that a job noted on a cluster is that of a file in the copy."""
-        return name.startswith(_ROOT)
+        """Whether a job on a cluster finds the same there as here. A folder may hold less."""
+        return name.startswith(_ROOT) and not Path(name).name.startswith(LISTING)
 
     def packed(self) -> "Project":
         """With the listed files, the run folders and zips, and all Python files beside the code."""
-        files = set(map(self._path, self.listed))
+        files, beside = set(map(self._path, self.listed)), set[Path]()
         for path, module in map(self._source, self.specs):
-            if path.suffix.lower() == ".py" or (module and self._holds(module)):
-                files.update(_python_files(path if module else path.parent))
+            if _is_code(path) or (module and self._holds(module)):
+                beside.update(_files_below(path if module else path.parent))
             elif not module:
                 files.update(run_files(path) if path.is_dir() else filter(Path.is_file, [path]))
+        files.update(filter(_is_code, beside))
         if sum(file.stat().st_size for file in files) > MAX_BYTES:
             raise ValueError(f"the files to send are above the limit of {MAX_BYTES // 10**6} MB")
-        folders = sorted({file.parent for file in files if file.suffix.lower() == ".py"})
-        beside = (
-            f for folder in folders for f in folder.iterdir() if f.is_file() and f not in files
-        )
-        unsent = tuple(map(self._relative, itertools.islice(beside, _MOST_UNSENT)))
+        nearest = sorted(beside - files, key=lambda file: (len(file.parts), file))[:_MOST_UNSENT]
+        unsent = tuple(map(self._relative, nearest))
         sent = {self._relative(file): file.read_bytes() for file in files}
         return dataclasses.replace(self, sent=sent, unsent=unsent)
 
@@ -113,7 +118,7 @@ class Project:
                     reads.note(name, kept)
             try:
                 with recording(reads, here.names, {_ROOT + name for name in self.unsent}):
-                    name = spec[spec.rindex(":") :] if path.suffix.lower() == ".py" else ""
+                    name = spec[spec.rindex(":") :] if _is_code(path) else ""
                     yield spec if module else os.path.normpath(local) + name
             except (Exception, SystemExit) as error:
                 lacks = any(isinstance(e, FileNotFoundError) for e in (error, error.__cause__))
@@ -186,20 +191,26 @@ def _located(name: str, root: Path) -> Path:
     return root / name.removeprefix(_ROOT) if name.startswith(_ROOT) else Path(name)
 
 
-def _python_files(folder: Path) -> Iterator[Path]:
+def _is_code(path: Path) -> bool:
+    return path.suffix.lower() == ".py"
+
+
+def _files_below(folder: Path) -> Iterator[Path]:
     """Those in and below `folder`, but for hidden folders and virtual environments."""
     for parent, folders, files in os.walk(folder):
         skipped = "pyvenv.cfg" in files or "conda-meta" in folders
-        folders[:] = [name for name in folders if not name.startswith(".") and not skipped]
-        yield from (Path(parent, name) for name in files if name.lower().endswith(".py"))
+        folders[:] = [name for name in folders if not name.startswith(HIDDEN) and not skipped]
+        yield from (Path(parent, name) for name in files)
 
 
 def _installed(module: str) -> list[str]:
     """The sources of an installed package that a spec names. Other libraries are not watched."""
-    found = importlib.util.find_spec(module) if module not in ("", "aoi_gym") else None
-    places = found and (found.submodule_search_locations or [found.origin or ""])
-    folders = list(filter(is_library, places or ()))
-    return [str(f) for p in folders for f in (_python_files(Path(p)) if Path(p).is_dir() else [p])]
+    found = importlib.util.find_spec(module) if module != "aoi_gym" else None
+    if found is None:
+        return []
+    folders = map(Path, filter(is_library, found.submodule_search_locations or ()))
+    sources = [str(file) for folder in folders for file in _files_below(folder) if _is_code(file)]
+    return sources or list(filter(is_library, [found.origin or ""]))
 
 
 @contextlib.contextmanager

@@ -15,24 +15,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from aoi_gym._experiments.jobs.store import digest
+from aoi_gym._experiments.jobs.store import FILE, OUTPUTS, digest
 
 _LIBRARY_PARTS = {"site-packages", "dist-packages"}
 _CACHES = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
 _PACKAGE = str(Path(__file__).parents[2])
 _LIBRARIES = (sysconfig.get_path("stdlib"), _PACKAGE, _CACHES, "/proc", "/sys", "/dev")
 _NUMBA_CACHES = (".nbi", ".nbc")
-_CHECKPOINTS = (".pt", ".pth", ".ckpt")  # `torch.save` writes them unseen, in native code.
-_HIDDEN = (".", "__pycache__")
+_CHECKPOINTS = {"pt", "pth", "ckpt"}  # `torch.save` writes them unseen, in native code.
+HIDDEN = (".", "__pycache__")
 _WRITING = os.O_WRONLY | os.O_APPEND | os.O_TRUNC | os.O_EXCL
-_ACTS = {"open": "read", "os.rename": "write", "os.mkdir": "mkdir"}
-_ACTS |= {"os.listdir": "list", "os.scandir": "list"}
-LISTING = (
-    "*"  # In "folder/*.log": the names in that folder, but for those of the kinds that follow.
-)
+_EVENTS = {"open", "os.rename", "os.mkdir", "os.listdir", "os.scandir"}
+# A listing is noted like a file. "data/*.log.folder" is the names in data, less logs and folders.
+LISTING, _FOLDER = "*", "folder"
 
-_watchers: list[Callable[[str, str], None]] = []
-_busy = contextvars.ContextVar("busy", default=False)  # While a watcher itself opens a file.
+_recorders: list["_Recorder"] = []
+_busy = contextvars.ContextVar("busy", default=False)  # While a recorder itself opens a file.
 
 
 @dataclass
@@ -49,7 +47,7 @@ class Reads:
 
 
 def version(path: str | Path) -> str:
-    """A digest of a file's contents, or "" if there is no such file to read."""
+    """A digest of a file's contents or of a listing, or "" if there is nothing to read."""
     if (name := Path(path).name).startswith(LISTING):
         return _listed(_entries(Path(path).parent), name.split("."))
     try:
@@ -69,17 +67,28 @@ def _hashed(path: str, stamp: tuple[int, ...]) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:32]
 
 
+def _kind(path: str | Path) -> str:
+    return Path(path).suffix[1:]
+
+
 def _entries(folder: str | Path) -> dict[str, str]:
-    """The kind of each entry that is not hidden: its suffix, or "folder"."""
+    """The kind of each entry, but for hidden ones and the results of sweeps and benchmarks."""
     try:
-        paths = [path for path in Path(folder).iterdir() if not path.name.startswith(_HIDDEN)]
+        names = set(os.listdir(folder))
     except OSError:
         return {}
-    return {path.name: "folder" if path.is_dir() else path.suffix[1:] for path in paths}
+    skipped = (*HIDDEN, *OUTPUTS) if FILE in names else HIDDEN
+    paths = [Path(folder, name) for name in names if not name.startswith(skipped)]
+    return {
+        path.name: _FOLDER if os.path.isdir(path) else _kind(path)
+        for path in paths
+        if not os.path.exists(path / FILE)
+    }
 
 
 def _listed(entries: dict[str, str], but: Container[str]) -> str:
-    return digest(sorted(name for name, kind in entries.items() if kind not in but))
+    names = sorted(name for name, kind in entries.items() if kind not in but)
+    return digest(names) if names else ""
 
 
 def is_library(path: str) -> bool:
@@ -102,70 +111,96 @@ def run_files(folder: Path) -> list[Path]:
 def recording(
     reads: Reads, names: Callable[[str], list[str]], unsent: Container[str] = ()
 ) -> Iterator[None]:
-    """Note each file that is opened meanwhile, under its `names`. One with none does not count.
+    """Note each file that is opened meanwhile, and each folder that is listed, under its `names`.
 
-    Nor does one that the job wrote before it read it. To read one of the `unsent` is an error.
-    A folder that is listed counts too, but for the kinds of entry that the job itself makes there.
+    One with none does not count. To read one of the `unsent` is an error.
     """
-    start, outputs = time.time(), set[str]()
-    listings: dict[str, dict[str, str]] = {}
-    made: dict[str, set[str]] = collections.defaultdict(set)
-
-    def read(path: str, own: list[str]) -> None:
-        if own[0] in unsent:
-            raise FileNotFoundError(f"{path} was not sent to the cluster")
-        if os.path.isfile(path) and os.path.getmtime(path) > start and not path.endswith(".py"):
-            if path.endswith(_CHECKPOINTS):
-                return
-            reads.fresh.update(own)
-        found = version(path)
-        for name in own:
-            reads.note(name, found)
-        if Path(path).name == "run.json":
-            for file in set(run_files(Path(path).parent)) - {Path(path)}:
-                watch(str(file), False)
-
-    def watch(path: str, writes: bool) -> None:
-        if not (own := names(path)) or os.path.abspath(path) in outputs:
-            return
-        if path.endswith(".pyc"):
-            if "__pycache__" in path and not writes:
-                # Python then reads the source. Bytecode hides an edit made within a second.
-                raise OSError("not used in a job")
-        elif not writes:
-            read(path, own)
-        else:
-            own += names(os.path.abspath(path))  # It may be read by either kind of path.
-            with contextlib.suppress(ValueError):  # It is on another drive.
-                own += names(os.path.relpath(path))
-            if not any(map(reads.versions.get, own)):
-                outputs.add(os.path.abspath(path))
-                for name in own:
-                    reads.versions.pop(name, None)
-            if not path.endswith(".py"):  # A change to code always counts.
-                reads.written.update(own)
-
-    def notice(path: str, act: str) -> None:
-        if act == "list" and names(path):
-            listings.setdefault(path, _entries(path))
-        if act in ("write", "mkdir") and not Path(path).name.startswith(_HIDDEN):
-            kind = "folder" if act == "mkdir" else Path(path).suffix[1:]
-            made[os.path.dirname(os.path.abspath(path))].add(kind)
-        if act in ("read", "write"):
-            watch(path, act == "write")
-
+    recorder = _Recorder(reads, names, unsent)
     _install_hook()
-    _watchers.append(notice)
+    _recorders.append(recorder)
     try:
         yield
     finally:
-        _watchers.remove(notice)
-        for folder, entries in listings.items():
-            saved = (f for suffix in _CHECKPOINTS for f in Path(folder).glob(f"*{suffix}"))
-            own = {file.suffix[1:] for file in saved if file.stat().st_mtime > start}
-            own |= made[os.path.abspath(folder)]
-            for name in names(os.path.join(folder, ".".join([LISTING, *sorted(own)]))):
-                reads.note(name, _listed(entries, own))
+        _recorders.remove(recorder)
+        recorder.note_listings()
+
+
+class _Recorder:
+    """Tells a job's inputs from its outputs: the files that it wrote before it read them."""
+
+    def __init__(
+        self, reads: Reads, names: Callable[[str], list[str]], unsent: Container[str]
+    ) -> None:
+        self._reads, self._names, self._unsent = reads, names, unsent
+        self._start = time.time()
+        self._outputs: set[str] = set()
+        # These three are by the folder's absolute path.
+        self._listings: dict[str, tuple[list[str], dict[str, str]]] = {}  # Its names and entries.
+        self._made = collections.defaultdict[str, set[str]](set)  # Kinds that the job made there.
+        self._changed: dict[str, set[str]] = {}  # Kinds of the files that are newer than the job.
+
+    def read(self, path: str) -> None:
+        if not (names := self._names(path)) or os.path.abspath(path) in self._outputs:
+            return
+        if _kind(path) == "pyc" and "__pycache__" in path:
+            # Python then reads the source. Bytecode hides an edit made within a second.
+            raise OSError("not used in a job")
+        if self._is_fresh(path) and _kind(path) != "py":
+            if _kind(path) in _CHECKPOINTS:
+                return
+            self._reads.fresh.update(names)
+        if names[0] in self._unsent and not os.path.getsize(path):
+            raise FileNotFoundError(f"{path} was not sent to the cluster")
+        found = version(path)
+        for name in names:
+            self._reads.note(name, found)
+        if Path(path).name == "run.json":
+            for file in set(run_files(Path(path).parent)) - {Path(path)}:
+                self.read(str(file))
+
+    def write(self, path: str) -> None:
+        self.make(path, _kind(path))
+        if not (names := self._names(path)) or os.path.abspath(path) in self._outputs:
+            return
+        names += self._names(os.path.abspath(path))  # It may be read by either kind of path.
+        with contextlib.suppress(ValueError):  # It is on another drive.
+            names += self._names(os.path.relpath(path))
+        if not any(map(self._reads.versions.get, names)):
+            self._outputs.add(os.path.abspath(path))
+            for name in names:
+                self._reads.versions.pop(name, None)
+        if _kind(path) != "py":  # A change to code always counts.
+            self._reads.written.update(names)
+
+    def make(self, path: str, kind: str) -> None:
+        if not Path(path).name.startswith(HIDDEN):
+            self._made[os.path.dirname(os.path.abspath(path))].add(kind)
+
+    def look(self, path: str) -> None:
+        folder, names = os.path.abspath(path), self._names(os.path.join(path, LISTING))
+        if names and folder not in self._listings:
+            self._listings[folder] = names, _entries(folder)
+            self._changed[folder] = self._fresh_kinds(folder)
+
+    def note_listings(self) -> None:
+        """Only at the end is it known which kinds of entry are the job's own, and do not count."""
+        for folder, (names, entries) in self._listings.items():
+            changed = self._changed[folder] | self._fresh_kinds(folder)
+            own = self._made[folder] | (changed & _CHECKPOINTS)
+            for name in (".".join([name, *sorted(own)]) for name in names):
+                self._reads.note(name, _listed(entries, own))
+                if changed - own:
+                    self._reads.fresh.add(name)
+
+    def _fresh_kinds(self, folder: str) -> set[str]:
+        entries = _entries(folder).items()
+        return {kind for name, kind in entries if self._is_fresh(os.path.join(folder, name))}
+
+    def _is_fresh(self, path: str) -> bool:
+        try:
+            return os.path.isfile(path) and os.path.getmtime(path) > self._start
+        except OSError:  # Another job has just removed it.
+            return False
 
 
 def _is_searched(folder: Any) -> bool:
@@ -173,27 +208,31 @@ def _is_searched(folder: Any) -> bool:
 
     That passes the very string that it keeps, where a user's code passes an equal one.
     """
-    finders = (getattr(finder, "path", None) for finder in sys.path_importer_cache.values())
+    finders = [getattr(finder, "path", None) for finder in list(sys.path_importer_cache.values())]
     return any(folder is own for own in (*sys.path, *finders))
 
 
 @functools.cache
 def _install_hook() -> None:
-    """Python cannot remove an audit hook, so there is one, which serves whoever is watching."""
+    """Python cannot remove an audit hook, so there is one, which serves whoever is recording."""
 
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if not _watchers or event not in _ACTS or _busy.get():
+        if not _recorders or event not in _EVENTS or _busy.get():
             return
-        path, act = arguments[event == "os.rename"], _ACTS[event]
-        if event == "open" and arguments[2] & _WRITING:
-            act = "write"
-        if act == "list":
-            path = os.curdir if path is None else None if _is_searched(path) else path
-        if isinstance(path, str | bytes | os.PathLike):
-            token = _busy.set(True)
-            try:
-                _watchers[-1](os.fsdecode(path), act)
-            finally:
-                _busy.reset(token)
+        given = arguments[1] if event == "os.rename" else arguments[0]
+        if isinstance(given, int) or (event == "os.listdir" and given and _is_searched(given)):
+            return
+        recorder, path, token = _recorders[-1], os.fsdecode(given or os.curdir), _busy.set(True)
+        try:
+            if event in ("os.listdir", "os.scandir"):
+                recorder.look(path)
+            elif event == "os.mkdir":
+                recorder.make(path, _FOLDER)
+            elif event == "os.rename" or arguments[2] & _WRITING:
+                recorder.write(path)
+            else:
+                recorder.read(path)
+        finally:
+            _busy.reset(token)
 
     sys.addaudithook(hook)

@@ -16,6 +16,7 @@ from aoi_gym._evaluation.provenance import provenance
 
 FORMAT = 1
 FILE = "cells.sqlite"
+OUTPUTS = (FILE, "results.csv", "sweep.json", "plot.", "bench.")  # How the names beside it start.
 
 
 class Store:
