@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym._experiments.bench.excess import FROZEN, frozen, grouped
-from aoi_gym._experiments.bench.suite import SECOND
-from aoi_gym._experiments.bench.trials import is_feasible
+from aoi_gym._experiments.bench import suite
+from aoi_gym._experiments.bench.running import is_feasible
+from aoi_gym._experiments.bench.suite import FROZEN, frozen, grouped
 from aoi_gym._networks import resolve
 from aoi_gym.baselines._names import usual_baselines
 
@@ -23,7 +23,7 @@ def entry(scenario: str) -> dict[str, Any]:
     old, names = frozen()[scenario], usual_baselines(resolve(scenario))
     policies = dict(old["policies"])
     for name in set(names) - {"randomized"}:
-        result = SECOND.evaluate(name, scenario)
+        result = suite.evaluate(name, scenario)
         policies[name] = {"feasible": is_feasible(result), "costs": grouped(result.per_run)}
     feasible = (name for name in names if policies[name]["feasible"])
     best = min(feasible, key=lambda name: np.mean(policies[name]["costs"]))
@@ -33,7 +33,7 @@ def entry(scenario: str) -> dict[str, Any]:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    lines = [f"{json.dumps(name)}: {json.dumps(entry(name))}" for name in SECOND.runs]
+    lines = [f"{json.dumps(name)}: {json.dumps(entry(name))}" for name in suite.RUNS]
     FROZEN.write_text('{"format": 1, "scenarios": {\n' + ",\n".join(lines) + "\n}}\n", "utf-8")
 
 

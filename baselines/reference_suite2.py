@@ -14,12 +14,10 @@ from pathlib import Path
 
 from aoi_gym._evaluation.plots import save_figure
 from aoi_gym._evaluation.tables import Table
-from aoi_gym._experiments.bench import excess
-from aoi_gym._experiments.bench.entries import ALL, Entry
+from aoi_gym._experiments.bench import suite
 from aoi_gym._experiments.bench.figures import curves
 from aoi_gym._experiments.bench.report import build_report
-from aoi_gym._experiments.bench.result import entry_in, scores
-from aoi_gym._experiments.bench.suite import SECOND
+from aoi_gym._experiments.bench.results import ALL, Entry, entry_in, scores
 from aoi_gym._experiments.bench.tables import excess_cell
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -53,7 +51,7 @@ def run(name: str) -> None:
 
 def rescore(path: Path) -> None:
     result = json.loads(path.read_bytes())
-    path.write_text(json.dumps(result | scores(SECOND, entry_in(result))) + "\n", encoding="utf-8")
+    path.write_text(json.dumps(result | scores(entry_in(result))) + "\n", encoding="utf-8")
 
 
 def stored(*names: str) -> list[Path]:
@@ -68,24 +66,24 @@ def summary() -> str:
             return "not run"
         stage = entry.stages[steps]
         ran = {name: outcome for name, outcome in stage.items() if not isinstance(outcome, str)}
-        where_run = f" ({100 * excess.excess(ran)[0]:.1f})" if ran != stage else ""
+        where_run = f" ({100 * suite.excess(ran)[0]:.1f})" if ran != stage else ""
         return excess_cell(entry.rows[steps, ALL] | {"counts_as_randomized": None}, 2) + where_run
 
     def seeds(entry: Entry) -> str:
         return ", ".join(str(entry.seeds(steps)) for steps in entry.stages)
 
     def row(entry: Entry, *cells: str) -> list[str]:
-        return [entry.label, str(len(SECOND.runs) - len(entry.not_run)), *cells]
+        return [entry.label, str(len(suite.RUNS) - len(entry.not_run)), *cells]
 
     entries = build_report(stored(*RUNS)).entries
     finished = [row(entry, cell(entry, None)) for entry in entries if not entry.steps]
     finished.sort(key=lambda cells: -float(cells[-1].split()[0]))
     learners = [
-        row(entry, seeds(entry), *(cell(entry, steps) for steps in SECOND.budgets))
+        row(entry, seeds(entry), *(cell(entry, steps) for steps in suite.BUDGETS))
         for entry in entries
         if entry.steps
     ]
-    budgets = [f"{steps:,} steps" for steps in SECOND.budgets]
+    budgets = [f"{steps:,} steps" for steps in suite.BUDGETS]
     return "\n".join(
         [
             Table(["policy", "scenarios run", "excess (%)"], finished).to_markdown(),

@@ -25,8 +25,7 @@ settings.load_profile("seeded")
 @pytest.fixture
 def cells_run_here(monkeypatch):
     """Cells run in this process, as a new one takes seconds to start. Not for use with Dask."""
-    from aoi_gym._experiments.jobs.processes import Processes
-    from aoi_gym._experiments.jobs.work import attempt
+    from aoi_gym._experiments.jobs.workers import Processes, attempt
 
     def run(processes, batch):
         _, pickled_work = processes._arguments

@@ -82,20 +82,19 @@ def bench(
             "--steps, --seeds and --reads-model describe training, so they need --agent"
         )
 
-    from aoi_gym._experiments.bench import result, tables
-    from aoi_gym._experiments.bench.running import Benchmark
-    from aoi_gym._experiments.bench.suite import SEEDS, SUITES, training_record
-    from aoi_gym._experiments.jobs.pools import Where
+    from aoi_gym._experiments.bench import results, running, tables
+    from aoi_gym._experiments.bench.suite import BUDGETS, RUNS, SEEDS, VERSION, choose
     from aoi_gym._experiments.jobs.store import open_store
-    from aoi_gym._experiments.makers import load_maker
+    from aoi_gym._experiments.jobs.workers import Where
+    from aoi_gym._experiments.policies import load_maker
 
     if suite == 1:
         raise ValueError(
             "suite 1 can no longer be run; leave --suite out. report shows its results"
         )
-    chosen = SUITES[int(checks.one_of("suite", str(suite), map(str, SUITES)))]
-    names = chosen.choose(_listed(scenarios) if scenarios else None)
-    budgets = _budgets(steps) if steps else chosen.budgets
+    checks.one_of("suite", str(suite), [str(VERSION)])
+    names = choose(_listed(scenarios) if scenarios else None)
+    budgets = _budgets(steps) if steps else BUDGETS
     training = _training(budgets, str(SEEDS) if seeds is None else seeds)
     where = Where(workers, dask)
     with common.progress("scoring") as progress, contextlib.ExitStack() as stack:
@@ -105,22 +104,22 @@ def bench(
             out = out or Path("runs", f"bench{suite}-{name}")
         folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         common.check_output(folder)
-        store = stack.enter_context(open_store(folder, result.FILES))
-        trial = result.is_trial(chosen, len(names) < len(chosen.runs), training_record(training))
-        result.check_replaceable(folder, chosen, str(agent or policy), trial)
-        benchmark = Benchmark(chosen, names, store, where, files or (), common.tell, progress)
+        store = stack.enter_context(open_store(folder, results.FILES))
+        trial = results.is_trial(len(names) < len(RUNS), results.training_record(training))
+        running.check_replaceable(folder, str(agent or policy), trial)
+        benchmark = running.Benchmark(names, store, where, files or (), common.tell, progress)
         if agent is not None:
             found = benchmark.learner(agent, training, reads_model)
         else:
             found = benchmark.policy(str(policy))
         if out is not None:
-            result.save(found, out)
+            running.save(found, out)
     if as_json:
-        common.show_json(found)
+        common.show_json(found.record)
     else:
-        common.show_table(tables.entry_table(result.entry_in(found), found))
+        common.show_table(tables.entry_table(found))
     if out is not None:
-        common.tell(f"Saved {', '.join(result.FILES)} in {out}")
+        common.tell(f"Saved {', '.join(results.FILES)} in {out}")
 
 
 def _listed(values: list[str]) -> list[str]:

@@ -20,7 +20,7 @@ def sweep(
     dask: common.DaskOption = None,
 ) -> None:
     """Compute a grid of experiments. Run it again to compute only what is missing."""
-    from aoi_gym._experiments.jobs.pools import Where
+    from aoi_gym._experiments.jobs.workers import Where
     from aoi_gym._experiments.sweep.running import RESULTS, run_sweep
 
     common.check_output(out)

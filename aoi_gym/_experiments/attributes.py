@@ -3,11 +3,14 @@
 import hashlib
 import importlib
 import os
+import random
 import sys
 import traceback
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+import numpy as np
 
 from aoi_gym import _checks as checks
 
@@ -50,6 +53,21 @@ def blame(error: BaseException) -> str | None:
     if not frames:
         return None
     return f"{frames[-1].filename}, line {frames[-1].lineno}: {type(error).__name__}: {error}"
+
+
+def describe(error: BaseException) -> str:
+    """One line on a failure: where it was in a user's code, or else its message."""
+    plain = isinstance(error, ValueError)
+    message = blame(error) or (str(error) if plain else f"{type(error).__name__}: {error}")
+    return " ".join(message.split())[:1000]
+
+
+def seed_globals(seed: int) -> None:
+    """Seed the generators that users' code shares, so that what ran before does not matter."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+    if torch := sys.modules.get("torch"):
+        torch.manual_seed(seed)
 
 
 def _dotted(name: str) -> bool:

@@ -1,16 +1,16 @@
-"""A policy from the text that a user types for it."""
+"""A policy from the text that a user types for it: a finished one, or a learner to train."""
 
 import inspect
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, NamedTuple
 
 from aoi_gym import _checks as checks
-from aoi_gym._catalog import SHIPPED
-from aoi_gym._experiments.attributes import load_attribute, split_attribute
+from aoi_gym._catalog import ALGORITHMS, SHIPPED
+from aoi_gym._experiments.attributes import load_attribute, seed_globals, split_attribute
 from aoi_gym._networks import NetworkLike, resolve
 from aoi_gym._policy import Policy, Wrapped
 from aoi_gym._problem import AnyNetwork
@@ -19,6 +19,65 @@ from aoi_gym.baselines._names import NAMES, resolve_policy
 
 BUILT_IN = (*NAMES, *SHIPPED)
 _FORMS = "a run folder, a Stable-Baselines3 zip, file.py:name or module:name"
+# What a user's `make` is offered. A benchmark or a sweep may give other steps.
+STEPS, REWARD = 1_000_000, "scaled"
+
+
+class Training(NamedTuple):
+    steps: int | None  # None leaves the usual number.
+    frames: int  # Of an episode.
+    settings: dict[str, Any]  # Keywords of `train`, or of a user's `make`.
+
+
+def seeded_policy(spec: str, network: AnyNetwork, seed: int, training: Training | None) -> Policy:
+    """A job's policy, which owes nothing to earlier jobs. With `training`, `spec` is a learner."""
+    if spec in NAMES:  # Seeding would take longer than a small cell does.
+        return load_policy(spec, network)
+    seed_globals(seed)
+    if training is None:
+        policy = load_policy(spec, network)
+    elif spec in ALGORITHMS:
+        from aoi_gym.agents import train
+
+        settings: dict[str, Any] = {"steps": training.steps} | training.settings
+        policy = train(network, algorithm=spec, seed=seed, progress=False, **settings)
+    else:
+        policy = _made(spec, network, seed, training)
+    seed_globals(seed)  # Loading may have imported torch.
+    return policy
+
+
+def load_maker(spec: str) -> Callable[..., Any]:
+    """The function or class that `spec` names, if it takes a network and a seed."""
+    make = load_attribute(spec)
+    try:
+        inspect.signature(make).bind_partial("network", "seed")
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{spec} must be a function make(network, seed) that returns a trained policy"
+        ) from None
+    return make
+
+
+def _made(spec: str, network: AnyNetwork, seed: int, training: Training) -> Policy:
+    """What a user's `make` returns, given its settings and whatever else it has a parameter for."""
+    make = load_maker(spec)
+    takes = inspect.signature(make).parameters
+    unknown = training.settings.keys() - list(takes)[2:]
+    if unknown and not any(own.kind is own.VAR_KEYWORD for own in takes.values()):
+        raise ValueError(
+            f"{_short(spec)} has no keyword {min(unknown)!r}; remove it from the spec, or add it "
+            f"to {', '.join(takes)}"
+        )
+    steps = STEPS if training.steps is None else training.steps
+    offered = {"steps": steps, "reward": REWARD, "frames": training.frames}
+    keywords = {name: offered[name] for name in offered if name in takes} | training.settings
+    seed_globals(seed)  # Loading may have imported torch.
+    if (policy := make(network, seed, **keywords)) is None:
+        raise ValueError(
+            f"{_short(spec)} returned None; end it with `return` and the trained policy"
+        )
+    return policy
 
 
 def load_policy(spec: str, network: NetworkLike) -> Policy:

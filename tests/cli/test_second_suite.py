@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from aoi_gym._experiments.bench import excess, result
-from aoi_gym._experiments.bench.entries import Entry
-from aoi_gym._experiments.bench.suite import SECOND
+from aoi_gym._experiments.bench import running, suite
+from aoi_gym._experiments.bench.results import Entry
 
 LEARNER = """
 import gymnasium as gym
@@ -29,16 +28,15 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
-def store(folder, factors, scenarios=tuple(SECOND.runs), **subject):
+def store(folder, factors, scenarios=tuple(suite.RUNS)):
     """A result whose costs are the best known ones times `factors[steps][seed]`."""
 
     def runs(name, seeds):
-        best = excess.frozen_costs(name, "best_known")
+        best = suite.frozen_costs(name, "best_known")
         return [{"costs": [f * c for c in best], "feasible": True, "warnings": []} for f in seeds]
 
     stages = {n: {name: runs(name, seeds) for name in scenarios} for n, seeds in factors.items()}
-    subject |= {"policy" if None in factors else "agent": "mine.py:make"}
-    result.save(result.record(SECOND, subject, Entry("", stages)), Path(folder))
+    running.save(Entry("mine.py:make", stages), Path(folder))
 
 
 def test_a_learner_is_scored_at_each_budget_resumes_and_gets_a_report(run):
@@ -51,7 +49,7 @@ def test_a_learner_is_scored_at_each_budget_resumes_and_gets_a_report(run):
     assert found["training"] == {"budgets": [10, 100], "seeds": [2, 1]}
     assert "The number of training seeds was 2 / 1, not 5." in found["departures"]
     assert found["budgets"][0] == first["budgets"][0]
-    best, frozen = (sum(excess.frozen_costs("weighted", p)) for p in ("best_known", "max-weight"))
+    best, frozen = (sum(suite.frozen_costs("weighted", p)) for p in ("best_known", "max-weight"))
     assert found["excess"] == found["budgets"][1]["excess"] == pytest.approx(frozen / best - 1)
     entry = found["scenarios"]["weighted"]
     assert entry["excess_interval"][0] < entry["excess"] < entry["excess_interval"][1]
@@ -104,7 +102,7 @@ def test_learners_meet_at_shared_budgets_and_their_seeds_are_independent(report)
 def test_a_baseline_is_not_beaten_where_it_does_not_exist(report):
     store("mine", {None: [1.05]})
     (pair,) = (row for row in report("mine").json["differences"] if row["versus"] == "whittle")
-    assert (pair["verdict"], pair["scenarios"] < len(SECOND.runs)) == ("worse", True)
+    assert (pair["verdict"], pair["scenarios"] < len(suite.RUNS)) == ("worse", True)
     assert re.search(r"\| mesh \|.*not run", Path("paper/report.md").read_text(encoding="utf-8"))
 
 

@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 
 from aoi_gym import evaluate
-from aoi_gym._experiments.bench import result, tables
+from aoi_gym._experiments.bench import suite, tables
 from aoi_gym._experiments.bench.running import Benchmark, departures
-from aoi_gym._experiments.bench.suite import SECOND, SEEDS
-from aoi_gym._experiments.jobs.pools import Where
 from aoi_gym._experiments.jobs.store import open_store
+from aoi_gym._experiments.jobs.workers import Where
 from aoi_gym._simulator import KernelSimulator
 from aoi_gym._step_count import counting_steps
 from aoi_gym.baselines import Greedy
@@ -33,7 +32,7 @@ def make(network, seed, steps):
 @pytest.fixture
 def bench(tmp_path):
     with open_store(tmp_path / "store") as store:
-        yield lambda scenarios, **more: Benchmark(SECOND, scenarios, store, Where(1), **more)
+        yield lambda scenarios, **more: Benchmark(scenarios, store, Where(1), **more)
 
 
 def test_no_training_validation_or_evaluation_meets_a_benchmarks_episode(monkeypatch):
@@ -52,17 +51,17 @@ def test_no_training_validation_or_evaluation_meets_a_benchmarks_episode(monkeyp
     assert "evaluate" not in steps  # The learning curve selects nothing.
     assert len(met) > 10
     met.update(evaluate("greedy", "symmetric", seed=0).seeds)
-    own = [seed for name in SECOND.runs for seed in SECOND.seeds(name)]
+    own = [seed for name in suite.RUNS for seed in suite.episodes(name)]
     assert len(set(own) - met) == len(own)
 
 
 def test_a_scenarios_entry_follows_from_its_costs(bench):
-    entry = bench(["weighted"]).policy("greedy")["scenarios"]["weighted"]
+    entry = bench(["weighted"]).policy("greedy").record["scenarios"]["weighted"]
     env, policy = BroadcastEnv("weighted"), Greedy("weighted")
-    observation, done = env.reset(seed=SECOND.seeds("weighted")[7])[0], False
+    observation, done = env.reset(seed=suite.episodes("weighted")[7])[0], False
     while not done:
         observation, _, _, done, info = env.step(policy.predict(observation)[0])
-    costs = SECOND.evaluate(policy, "weighted").per_run
+    costs = suite.evaluate(policy, "weighted").per_run
     assert costs[7] == pytest.approx(info["mean_cost"])
     assert entry["mean"] == pytest.approx(costs.mean())
     assert entry["excess"] == pytest.approx(entry["randomized"] / entry["best_known"]["mean"] - 1)
@@ -74,9 +73,10 @@ def test_a_scenario_that_cannot_be_run_counts_as_randomized_and_says_why(tmp_pat
     source.write_text(
         "from aoi_gym.baselines import Whittle\npolicy = Whittle('deadline')", encoding="utf-8"
     )
-    found = bench(["deadline", "weighted"]).policy(f"{source}:policy")
+    entry = bench(["deadline", "weighted"]).policy(f"{source}:policy")
+    found = entry.record
     assert (found["not_run"], found["counts_as_randomized"]) == (["weighted"], "not run")
-    table = tables.entry_table(result.entry_in(found), found)
+    table = tables.entry_table(entry)
     label, *_, figure = table.rows[-1]
     assert (label, figure[-3:]) == ("excess (subset, incomplete, 1 as Randomized)", "(n)")
     assert "not run: the policy was made for 4 clients" in table.to_latex()
@@ -91,10 +91,8 @@ def test_a_learner_resumes_and_its_departures_are_recorded(tmp_path, monkeypatch
     def run(steps=30):
         Path("calls.txt").write_bytes(b"")
         with open_store(tmp_path / "out") as store:
-            found = Benchmark(SECOND, ["weighted"], store, Where(1)).learner(
-                "mine.py:make", {steps: 5}
-            )
-        return found, Path("calls.txt").read_text(encoding="utf-8")
+            found = Benchmark(["weighted"], store, Where(1)).learner("mine.py:make", {steps: 5})
+        return found.record, Path("calls.txt").read_text(encoding="utf-8")
 
     found, calls = run()
     assert calls == "01234"
@@ -123,7 +121,7 @@ def test_a_learner_resumes_and_its_departures_are_recorded(tmp_path, monkeypatch
 )
 def test_only_training_that_was_seen_to_keep_the_rules_has_no_departure(steps, words):
     stages = {10_000: {}, 100_000: {}, 1_000_000: {"weighted": [{"steps": steps}]}}
-    found = departures(SECOND, stages, [SEEDS])
+    found = departures(stages, [suite.SEEDS])
     assert all(word in sentence for word, sentence in zip(words, found, strict=True))
 
 

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 from aoi_gym._evaluation.evaluation import evaluate_on
-from aoi_gym._experiments.bench import excess, result, tables
-from aoi_gym._experiments.bench.entries import ALL, Entry, shortfall
-from aoi_gym._experiments.bench.excess import estimate
-from aoi_gym._experiments.bench.suite import SECOND
+from aoi_gym._experiments.bench import results, suite, tables
+from aoi_gym._experiments.bench.results import ALL, Entry, shortfall
+from aoi_gym._experiments.bench.suite import estimate
 from aoi_gym._experiments.jobs.store import digest
 from aoi_gym._networks import resolve
 from aoi_gym._scenarios import SCENARIOS
@@ -48,42 +47,44 @@ class Scripted:
 
 
 def fingerprint(name):
-    described = digest(resolve(name)._record(), SCENARIOS[name].frames, SECOND.runs[name])
-    return described[:12], round(evaluate_on(Scripted(), name, 60, SECOND.seeds(name)[:3]).mean, 6)
+    described = digest(resolve(name)._record(), SCENARIOS[name].frames, suite.RUNS[name])
+    return described[:12], round(
+        evaluate_on(Scripted(), name, 60, suite.episodes(name)[:3]).mean, 6
+    )
 
 
 def frozen_run(name, policy, factor=1.0, feasible=True):
-    costs = factor * np.array(excess.frozen_costs(name, policy))
+    costs = factor * np.array(suite.frozen_costs(name, policy))
     return {"costs": costs.tolist(), "feasible": feasible, "warnings": []}
 
 
 def near_best(factor=1.02):
-    return {name: [frozen_run(name, "best_known", factor)] for name in SECOND.runs}
+    return {name: [frozen_run(name, "best_known", factor)] for name in suite.RUNS}
 
 
-@pytest.mark.parametrize("name", SECOND.runs)
+@pytest.mark.parametrize("name", suite.RUNS)
 def test_a_scenario_and_its_episodes_are_those_on_which_costs_were_frozen(name):
     assert fingerprint(name) == pytest.approx(FINGERPRINTS[name])
 
 
 def test_at_least_half_of_the_new_scenarios_are_large():
-    new = [resolve(name) for name in SECOND.runs if name not in BROADCAST]
+    new = [resolve(name) for name in suite.RUNS if name not in BROADCAST]
     large = [len(one.flows) >= 4 if hasattr(one, "flows") else one.clients >= 8 for one in new]
     assert len(new) == 8 and sum(large) >= 4
 
 
 def test_the_frozen_costs_have_not_changed():
-    costs = [[excess.frozen_costs(n, p) for p in ("best_known", "randomized")] for n in SECOND.runs]
+    costs = [[suite.frozen_costs(n, p) for p in ("best_known", "randomized")] for n in suite.RUNS]
     assert digest(costs) == "c6e2c78d39d75f0e0cdb814283e0376c"
 
 
-@pytest.mark.parametrize("name", SECOND.runs)
+@pytest.mark.parametrize("name", suite.RUNS)
 def test_the_best_known_policy_is_between_the_floor_and_every_feasible_baseline(name):
     def is_above(costs, other):
         difference = np.subtract(costs, other)
-        return difference.mean() >= -4 * difference.std(ddof=1) / np.sqrt(excess.GROUPS)
+        return difference.mean() >= -4 * difference.std(ddof=1) / np.sqrt(suite.GROUPS)
 
-    entry, best = excess.frozen()[name], excess.frozen_costs(name, "best_known")
+    entry, best = suite.frozen()[name], suite.frozen_costs(name, "best_known")
     assert entry["policies"]["best_known"]["feasible"]
     assert entry["floor"] is None or is_above(best, entry["floor"]["value"])
     assert all(
@@ -94,15 +95,15 @@ def test_the_best_known_policy_is_between_the_floor_and_every_feasible_baseline(
 def test_the_excess_is_the_geometric_mean_of_the_ratios_less_one():
     outcomes = near_best(1.0) | {"mesh": [frozen_run("mesh", "best_known", 1.21)]}
     outcomes["relay"] = [frozen_run("relay", "best_known", factor) for factor in (0.8, 1.0)]
-    found = result.scores(SECOND, Entry("", {None: outcomes}))
+    found = results.scores(Entry("", {None: outcomes}))
     assert found["excess"] == pytest.approx((1.21 * 0.9) ** (1 / 12) - 1)
     assert found["scenarios"]["relay"]["excess"] == pytest.approx(-0.1)  # A new record.
 
 
-@pytest.mark.parametrize("name", SECOND.runs)
+@pytest.mark.parametrize("name", suite.RUNS)
 def test_failing_any_one_scenario_worsens_the_excess_to_that_of_randomized(name):
-    whole, _ = excess.excess(near_best())
-    randomized, _ = excess.excess(near_best() | {name: [frozen_run(name, "randomized")]})
+    whole, _ = suite.excess(near_best())
+    randomized, _ = suite.excess(near_best() | {name: [frozen_run(name, "randomized")]})
     assert randomized > whole + 0.015
     failures = {
         "not run": "it crashed",
@@ -110,14 +111,14 @@ def test_failing_any_one_scenario_worsens_the_excess_to_that_of_randomized(name)
         "worse than Randomized": [frozen_run(name, "randomized", 50)],
     }
     for reason, outcome in failures.items():
-        assert excess.excess(near_best() | {name: outcome})[0] == pytest.approx(randomized)
+        assert suite.excess(near_best() | {name: outcome})[0] == pytest.approx(randomized)
         assert shortfall({name: outcome}) == reason
 
 
 @pytest.mark.parametrize("policy", ["randomized", "greedy", "max-weight", "whittle", "lagrangian"])
 def test_a_baselines_interval_is_under_one_point_wide(policy):
-    runs = {name: entry["policies"].get(policy) for name, entry in excess.frozen().items()}
-    _, (low, high) = excess.excess({name: [run] if run else "absent" for name, run in runs.items()})
+    runs = {name: entry["policies"].get(policy) for name, entry in suite.frozen().items()}
+    _, (low, high) = suite.excess({name: [run] if run else "absent" for name, run in runs.items()})
     assert high - low < 0.01
 
 
@@ -126,7 +127,7 @@ def test_a_reference_result_and_the_manual_follow_from_the_frozen_costs(path):
     stored, page = json.loads(path.read_bytes()), (ROOT / "docs/benchmark.md").read_text("utf-8")
     (row,) = (line for line in page.splitlines() if line.startswith(f"| {path.stem} |"))
     for stage in stored["budgets"] or [stored]:
-        found = result.entry_in(stored).rows[stage["steps"], ALL] | {"counts_as_randomized": None}
+        found = results.entry_in(stored).rows[stage["steps"], ALL] | {"counts_as_randomized": None}
         assert found["excess"] == pytest.approx(stage["excess"])
         assert f"| {tables.excess_cell(found, places=2)} " in row
 
@@ -134,16 +135,16 @@ def test_a_reference_result_and_the_manual_follow_from_the_frozen_costs(path):
 @pytest.mark.parametrize("seeds", [1, 3])
 def test_the_interval_covers_the_true_excess_over_episodes_and_trainings(monkeypatch, seeds):
     random, trials, covered, frozen = np.random.default_rng(0), 150, 0, {}
-    monkeypatch.setattr(excess, "frozen_costs", lambda name, policy: frozen[name, policy])
+    monkeypatch.setattr(suite, "frozen_costs", lambda name, policy: frozen[name, policy])
     for _ in range(trials):
         outcomes = {}
-        for name in SECOND.runs:
-            shared = random.normal(10, 1, excess.GROUPS)
+        for name in suite.RUNS:
+            shared = random.normal(10, 1, suite.GROUPS)
             trainings = random.normal(1.1, 0.02 * (seeds > 1), (seeds, 1))
-            costs = trainings * shared + random.normal(0, 0.1, (seeds, excess.GROUPS))
+            costs = trainings * shared + random.normal(0, 0.1, (seeds, suite.GROUPS))
             frozen[name, "best_known"], frozen[name, "randomized"] = shared, 2 * shared
             outcomes[name] = [{"costs": row, "feasible": True} for row in costs]
-        _, (low, high) = estimate(excess.overall(outcomes))
+        _, (low, high) = estimate(suite.overall(outcomes))
         covered += low < 0.1 < high
         assert high - low < 0.025  # Unpaired, it would be about 0.03.
     assert abs(covered / trials - 0.95) < 3 * np.sqrt(0.95 * 0.05 / trials)

@@ -10,7 +10,7 @@ import pytest
 
 from aoi_gym import Network, evaluate
 from aoi_gym._experiments.jobs.loop import Counts
-from aoi_gym._experiments.jobs.pools import Where
+from aoi_gym._experiments.jobs.workers import Where
 from aoi_gym._experiments.sweep.plot import Curves
 from aoi_gym._experiments.sweep.running import run_sweep
 

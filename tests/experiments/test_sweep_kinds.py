@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 from aoi_gym import MarkovNetwork, MultiHopNetwork, Network, evaluate, theory
-from aoi_gym._experiments.jobs.pools import Where
-from aoi_gym._experiments.jobs.work import attempt
+from aoi_gym._experiments.jobs.workers import Where, attempt
 from aoi_gym._experiments.sweep.plot import Curves
 from aoi_gym._experiments.sweep.running import run_sweep
 from aoi_gym._experiments.sweep.spec import read_spec

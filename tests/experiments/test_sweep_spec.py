@@ -6,7 +6,7 @@ import pytest
 
 from aoi_gym import Network, RandomNetworks, evaluate
 from aoi_gym._experiments.jobs.store import software
-from aoi_gym._experiments.jobs.work import attempt
+from aoi_gym._experiments.jobs.workers import attempt
 from aoi_gym._experiments.sweep.spec import read_spec
 
 SIMPLE = """

@@ -7,7 +7,7 @@ import numpy as np
 
 from aoi_gym._checks import counted
 from aoi_gym._evaluation import plots, text
-from aoi_gym._experiments.bench.entries import ALL, BEST_BASELINE, Entry
+from aoi_gym._experiments.bench.results import ALL, BEST_BASELINE, Entry
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -108,8 +108,10 @@ def _label(entry: Entry) -> str:
         seeds = [entry.seeds(steps) for steps in entry.stages]
         listed = f"{'/'.join(map(str, seeds))} seeds"
         notes.append(listed if len(set(seeds)) > 1 else counted(seeds[0], "seed"))
-    notes += ["reads the model"] * entry.reads_model
-    notes += [f"not run on {len(entry.not_run)}"] * bool(entry.not_run)
+    if entry.reads_model:
+        notes.append("reads the model")
+    if entry.not_run:
+        notes.append(f"not run on {len(entry.not_run)}")
     name, remark = text.plot(entry.label, 24), ", ".join(notes)
     gap = " " if len(name + remark) <= 40 else "\n"  # Two columns must fit above the plot.
     return f"{name}{gap}({remark})" if notes else name

@@ -1,82 +1,153 @@
-"""What the benchmark's suites are. A released suite never changes: a change is a new version."""
+"""The suite, and its figure: how far a cost is above the best known, with an interval.
 
+A released suite never changes: a change is a new version.
+
+A scenario's episodes fall into GROUPS equal groups, and only each group's mean cost is kept. The
+groups are independent, so the bootstrap can redraw them in place of the episodes.
+"""
+
+import functools
+import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from aoi_gym import _checks as checks
 from aoi_gym._evaluation.evaluation import Evaluation, evaluate_on
 from aoi_gym._policy import Policy
+from aoi_gym._problem import Floats
 from aoi_gym._scenarios import SCENARIOS
 from aoi_gym._seeds import episode_seeds
 
+VERSION = 2
+BUDGETS = (10_000, 100_000, 1_000_000)  # The steps of training at which a learner is scored.
 SEEDS = 5  # Trainings for each scenario and budget.
 OVERSHOOT = 1.05  # Learners finish the rollout that they are in.
-
-
-def training_record(seeds: Mapping[int, int]) -> dict[str, Any]:
-    """The "budgets", and the "seeds": one number, or one for each budget where they differ."""
-    counts = list(seeds.values())
-    return {"budgets": list(seeds), "seeds": counts if len(set(counts)) > 1 else counts[0]}
-
-
-@dataclass(frozen=True)
-class Suite:
-    version: int
-    budgets: tuple[int, ...]  # The steps of training at which a learner is scored.
-    runs: dict[str, int]  # The evaluation episodes of each scenario.
-
-    @property
-    def training(self) -> dict[int, int]:
-        """The number of training seeds at each budget."""
-        return dict.fromkeys(self.budgets, SEEDS)
-
-    def choose(self, names: Iterable[str] | None) -> list[str]:
-        """The named scenarios in the suite's order, or all of them."""
-        names = self.runs if names is None else names
-        chosen = {checks.one_of(f"scenario of suite {self.version}", n, self.runs) for n in names}
-        if not chosen:
-            raise ValueError(f"name at least one scenario of {', '.join(self.runs)}")
-        return [name for name in self.runs if name in chosen]
-
-    def scope(self, scenarios: int) -> str:
-        """The suite's name for a title, and how much of it a result on so many scenarios covers."""
-        subset = f", subset of {scenarios} of its {len(self.runs)} scenarios"
-        return f"aoi-gym benchmark v{self.version}" + subset * (scenarios < len(self.runs))
-
-    def number(self, scenario: str) -> int:
-        return list(self.runs).index(scenario)
-
-    def seeds(self, scenario: str) -> list[int]:
-        """Each scenario has episodes of its own, so that their errors are independent."""
-        return episode_seeds(f"bench-{self.version}", self.number(scenario), self.runs[scenario])
-
-    def evaluate(
-        self, policy: Policy | str, scenario: str, threads: int | None = None
-    ) -> Evaluation:
-        """`policy` on a scenario's evaluation episodes."""
-        frames = SCENARIOS[scenario].frames
-        return evaluate_on(policy, scenario, frames, self.seeds(scenario), threads=threads)
-
-
 # baselines/reference_choice.py has the rule behind these scenarios. Each has enough episodes for
 # a good policy's interval to be about one point wide.
-SECOND = Suite(
-    2,
-    (10_000, 100_000, 1_000_000),
-    {
-        "weighted": 480,
-        "grenoble": 560,
-        "bursty": 560,
-        "deadline": 1200,
-        "harq8": 80,
-        "harvesting8": 160,
-        "aoii": 600,
-        "estimation": 160,
-        "conflicts": 80,
-        "throughput": 40,
-        "relay": 80,
-        "mesh": 40,
-    },
-)
-SUITES = {SECOND.version: SECOND}
+RUNS = {
+    "weighted": 480,
+    "grenoble": 560,
+    "bursty": 560,
+    "deadline": 1200,
+    "harq8": 80,
+    "harvesting8": 160,
+    "aoii": 600,
+    "estimation": 160,
+    "conflicts": 80,
+    "throughput": 40,
+    "relay": 80,
+    "mesh": 40,
+}
+
+
+GROUPS, RESAMPLES = 40, 2000
+FROZEN = Path(__file__).with_name("suite2.json")
+
+# The "costs" by group and "feasible" for each training seed, or once for a finished policy; or why
+# the scenario could not be run.
+Outcome: TypeAlias = list[dict[str, Any]] | str
+
+
+def choose(names: Iterable[str] | None) -> list[str]:
+    """The named scenarios in the suite's order, or all of them."""
+    names = RUNS if names is None else names
+    chosen = {checks.one_of(f"scenario of suite {VERSION}", name, RUNS) for name in names}
+    if not chosen:
+        raise ValueError(f"name at least one scenario of {', '.join(RUNS)}")
+    return [name for name in RUNS if name in chosen]
+
+
+def _number(scenario: str) -> int:
+    return list(RUNS).index(scenario)
+
+
+def episodes(scenario: str) -> list[int]:
+    """The seeds of a scenario's episodes. Each has its own, so that the errors are independent."""
+    return episode_seeds(f"bench-{VERSION}", _number(scenario), RUNS[scenario])
+
+
+def evaluate(policy: Policy | str, scenario: str, threads: int | None = None) -> Evaluation:
+    """`policy` on a scenario's episodes."""
+    frames = SCENARIOS[scenario].frames
+    return evaluate_on(policy, scenario, frames, episodes(scenario), threads=threads)
+
+
+def grouped(costs: ArrayLike) -> list[float]:
+    """The mean of each group of episodes, to the nine digits on which all machines agree."""
+    return [float(f"{mean:.9g}") for mean in np.reshape(costs, (GROUPS, -1)).mean(axis=1)]
+
+
+@functools.cache
+def frozen() -> dict[str, dict[str, Any]]:
+    """By scenario: the names of the "best_known" and the "best_baseline", a "floor", "policies".
+
+    Each of those has its "costs" by group, and whether it is "feasible".
+    """
+    return json.loads(FROZEN.read_bytes())["scenarios"]
+
+
+def frozen_costs(scenario: str, policy: str) -> list[float]:
+    """A policy's stored costs by group. `policy` is a baseline's name, or "best_known"."""
+    return frozen()[scenario]["policies"][policy]["costs"]
+
+
+def resampled(scenario: str, costs: ArrayLike) -> Floats:
+    """The means of `costs[..., group]`: as measured, and then in each resample `[1 + RESAMPLES]`.
+
+    Every policy gets the same draws, so that the sampling error that two share cancels.
+    """
+    weights = _weights(GROUPS, _number(scenario))
+    return (np.asarray(costs)[..., None, :] * weights).sum(axis=-1)
+
+
+def over_seeds(scenario: str, means: Floats, stream: int = 0) -> Floats:
+    """The mean of `means[seed, resample]`, where each resample redraws the training seeds."""
+    return (means.T * _weights(len(means), _number(scenario), stream)).sum(axis=1)
+
+
+def ratio(scenario: str, outcome: Outcome, stream: int = 0) -> Floats:
+    """J over the best known policy's J: as measured, and then in each resample.
+
+    What was not run, is infeasible or is no better than Randomized gets Randomized's frozen ratio,
+    a constant. Two learners' trainings are independent, so comparing them takes two streams.
+    """
+    best = resampled(scenario, frozen_costs(scenario, "best_known"))
+    cap = resampled(scenario, frozen_costs(scenario, "randomized"))[0] / best[0]
+    if isinstance(outcome, str):
+        return np.full_like(best, cap)
+    ratios = resampled(scenario, [run["costs"] for run in outcome]) / best
+    ratios[(ratios[:, 0] >= cap) | [not run["feasible"] for run in outcome]] = cap
+    return over_seeds(scenario, np.minimum(ratios, cap), stream)
+
+
+def overall(outcomes: Mapping[str, Outcome], stream: int = 0) -> Floats:
+    """The geometric mean of the scenarios' ratios, less 1: as measured, and in each resample."""
+    ratios = [ratio(name, outcome, stream) for name, outcome in outcomes.items()]
+    return np.expm1(np.log(ratios).mean(axis=0))
+
+
+def excess(outcomes: Mapping[str, Outcome]) -> tuple[float, list[float]]:
+    """The excess over these scenarios, and its 95% interval."""
+    return estimate(overall(outcomes))
+
+
+def estimate(values: Floats) -> tuple[float, list[float]]:
+    """The measured value, and the middle 95% of the resamples."""
+    return float(values[0]), np.quantile(values[1:], [0.025, 0.975]).tolist()
+
+
+@functools.lru_cache(maxsize=256)
+def _weights(items: int, *stream: int) -> Floats:
+    """`[1 + RESAMPLES, item]`: equal weights, and then those of each resample.
+
+    Drawing one item fewer than there are makes the bootstrap's variance unbiased, which matters
+    with few training seeds (Rao and Wu, 1988).
+    """
+    equal, drawn = np.full(items, 1 / items), max(items - 1, 1)
+    # Unlike Generator's, this stream is frozen across versions of NumPy.
+    counts = np.random.RandomState(stream).multinomial(drawn, equal, RESAMPLES)
+    return np.vstack([equal, counts / drawn])

@@ -6,10 +6,9 @@ from typing import Any
 from aoi_gym._evaluation import text
 from aoi_gym._evaluation.provenance import provenance_lines
 from aoi_gym._evaluation.tables import Table, csv_text
-from aoi_gym._experiments.bench.entries import ALL, BEST_BASELINE, MARKS, Entry
-from aoi_gym._experiments.bench.suite import SECOND, SEEDS
+from aoi_gym._experiments.bench import suite
+from aoi_gym._experiments.bench.results import ALL, BEST_BASELINE, MARKS, Entry
 
-READS_MODEL = "(m) reads the model."
 _DEFINITION = (
     "The excess is how far J is above the best known policy's J on the same episodes, in percent. "
     "Lower is better. The overall figure comes from the geometric mean of the ratios. ± is half "
@@ -25,7 +24,8 @@ def excess_cell(row: dict[str, Any], places: int = 1) -> str:
     """An excess in percent, half its interval's width, and any mark."""
     margin = (row["excess_high"] - row["excess_low"]) / 2
     words = [text.number(100 * row["excess"], places)]
-    words += ["±", text.number(100 * margin, places)] * (margin > 1e-12)
+    if margin > 1e-12:
+        words += ["±", text.number(100 * margin, places)]
     return " ".join([*words, MARKS.get(row["counts_as_randomized"], "")]).strip()
 
 
@@ -35,17 +35,28 @@ def _marks_note(rows: Iterable[dict[str, Any]]) -> list[str]:
     return [f"Counted as Randomized, in whole or in part: {used}."] if used else []
 
 
+def model_note(entries: list[Entry]) -> list[str]:
+    return ["(m) reads the model."] if any(entry.reads_model for entry in entries) else []
+
+
+def _scope(scenarios: int) -> str:
+    """The suite's name for a title, and how much of it a result on so many scenarios covers."""
+    name, whole = f"aoi-gym benchmark v{suite.VERSION}", len(suite.RUNS)
+    return name if scenarios == whole else f"{name}, subset of {scenarios} of its {whole} scenarios"
+
+
 def overall_label(entry: Entry, steps: int | None) -> str:
     """The label of one entry's last row, which says if it is no full result."""
     rows = [entry.rows[steps, name] for name in entry.scenarios]
-    caveats = ["subset"] * (len(rows) < len(SECOND.runs))
-    caveats += ["incomplete"] * any(row["error"] for row in rows)
+    caveats = ["subset"] if len(rows) < len(suite.RUNS) else []
+    if any(row["error"] for row in rows):
+        caveats.append("incomplete")
     if count := sum(bool(row["counts_as_randomized"]) for row in rows):
         caveats.append(f"{count} as Randomized")
     return f"excess ({', '.join(caveats)})" if caveats else "excess"
 
 
-def entry_table(entry: Entry, provenance: dict[str, Any]) -> Table:
+def entry_table(entry: Entry) -> Table:
     """A row for each scenario and one for all, with a column of excesses for each budget."""
     lines = []
     remarks: dict[str, dict[str, None]] = {}  # Scenarios with the same remark share its line.
@@ -60,19 +71,19 @@ def entry_table(entry: Entry, provenance: dict[str, Any]) -> Table:
             remarks.setdefault(remark, {})[name] = None
     overall = [excess_cell(entry.rows[steps, ALL], 2) for steps in entry.stages]
     notes = [
-        _DEFINITION + " The cost J is that at the largest budget." * bool(entry.steps),
+        f"{_DEFINITION} The cost J is that at the largest budget." if entry.steps else _DEFINITION,
         *_marks_note(entry.rows.values()),
         *(f"{', '.join(names)}: {remark}" for remark, names in remarks.items()),
         *(f"Departure from the suite: {sentence}" for sentence in entry.departures),
     ]
     heads = [f"{steps:,} steps" if steps else "excess (%)" for steps in entry.stages]
-    subject = entry.label + ", which reads the model," * entry.reads_model
+    subject = f"{entry.label}, which reads the model," if entry.reads_model else entry.label
     return Table(
         ["scenario", "cost J", "best known", *heads],
         [*lines, [overall_label(entry, entry.steps), "", "", *overall]],
-        title=f"{subject} on {SECOND.scope(len(lines))}",
+        title=f"{subject} on {_scope(len(lines))}",
         notes=notes,
-        comments=provenance_lines(provenance),
+        comments=provenance_lines(entry.record),
         label="tab:aoi-gym-bench",
         wide=len(heads) > 1,
     )
@@ -99,15 +110,15 @@ def excess_table(entries: list[Entry]) -> Table:
             for (steps, name), row in entry.rows.items()
             if name == ALL or steps == entry.steps
         ),
-        *[READS_MODEL] * any(entry.reads_model for entry in entries),
+        *model_note(entries),
     ]
     if budgets:
         notes.append(
-            f"A learner has {SEEDS} training seeds unless stated, and a scenario's row shows its "
-            "largest budget."
+            f"A learner has {suite.SEEDS} training seeds unless stated, and a scenario's row "
+            "shows its largest budget."
         )
     notes += [f"{e.label}: {' '.join(e.departures)}" for e in entries if e.departures]
-    scope = SECOND.scope(len(scenarios))
+    scope = _scope(len(scenarios))
     return Table(
         ["scenario", *(entry.marked_label for entry in entries)],
         lines,
@@ -118,20 +129,17 @@ def excess_table(entries: list[Entry]) -> Table:
     )
 
 
-def score_records(results: dict[str, dict[str, Any]], scenarios: list[str]) -> list[dict[str, Any]]:
-    """The first suite's scores, on each scenario and, if all cover the same ones, on ALL."""
-    comparable = all(len(stored["scenarios"]) == len(scenarios) for stored in results.values())
-    found = []
-    for label, stored in results.items():
-        parts = {name: stored["scenarios"][name] for name in scenarios}
-        parts |= {ALL: stored | {"score_interval": stored["interval"]}} if comparable else {}
-        for name, part in parts.items():
-            low, high = map(float, part.get("score_interval", (0, 0)))
-            found.append(
-                {"result": label, "scenario": name, "score": float(part.get("score", 0))}
-                | {"score_low": low, "score_high": high, "error": part.get("error")}
-            )
-    return found
+def score_rows(label: str, stored: dict[str, Any], scenarios: list[str]) -> list[dict[str, Any]]:
+    """A result of the first suite on these scenarios, of which one may be ALL."""
+    parts = stored["scenarios"] | {ALL: stored | {"score_interval": stored["interval"]}}
+    rows = []
+    for name in scenarios:
+        low, high = map(float, parts[name].get("score_interval", (0, 0)))
+        rows.append(
+            {"result": label, "scenario": name, "score": float(parts[name].get("score", 0))}
+            | {"score_low": low, "score_high": high, "error": parts[name].get("error")}
+        )
+    return rows
 
 
 def score_table(results: dict[str, dict[str, Any]], found: list[dict[str, Any]]) -> Table:

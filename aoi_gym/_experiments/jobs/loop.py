@@ -10,11 +10,10 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from aoi_gym._experiments.jobs.pools import Where
 from aoi_gym._experiments.jobs.project import Project
 from aoi_gym._experiments.jobs.reads import LISTING, Reads
 from aoi_gym._experiments.jobs.store import Store, digest
-from aoi_gym._experiments.jobs.work import Answer, Batch, Result, Work
+from aoi_gym._experiments.jobs.workers import Answer, Batch, Result, Where, Work
 
 ROUNDS = 3  # Of computing again what an edit has outdated.
 _DIED = "its worker died twice; it may have run out of memory, or crashed in compiled code"

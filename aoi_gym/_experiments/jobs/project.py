@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from aoi_gym._experiments.attributes import split_attribute
+from aoi_gym._experiments.attributes import describe, split_attribute
 from aoi_gym._experiments.jobs.reads import (
     HIDDEN,
     LISTING,
@@ -20,7 +20,6 @@ from aoi_gym._experiments.jobs.reads import (
     run_files,
     version,
 )
-from aoi_gym._experiments.makers import describe
 
 MAX_BYTES = 500_000_000
 _MOST_UNSENT = 1_000

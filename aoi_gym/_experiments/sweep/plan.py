@@ -8,17 +8,28 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from aoi_gym._catalog import ALGORITHMS
+from aoi_gym._evaluation.contrasts import floors
+from aoi_gym._evaluation.evaluation import evaluate_on
 from aoi_gym._evaluation.lengths import long_run_lengths, resolve_lengths
+from aoi_gym._experiments.attributes import seed_globals
 from aoi_gym._experiments.jobs.project import Project
 from aoi_gym._experiments.jobs.reads import Reads
 from aoi_gym._experiments.jobs.store import digest, software
-from aoi_gym._experiments.makers import seed_globals
+from aoi_gym._experiments.jobs.workers import Result
 from aoi_gym._experiments.networks import load_network, scaled
+from aoi_gym._experiments.policies import BUILT_IN, Training, seeded_policy
 from aoi_gym._networks import long_run_frames, own_frames
 from aoi_gym._problem import AnyNetwork
+from aoi_gym._seeds import episode_seeds
+from aoi_gym.baselines._names import NAMES, usual_baselines
 
 SCALE = "scale."
 BOUND = ""  # In a method's place: the optimum, or else a lower bound.
+_BASELINES = set(NAMES) - {"optimal"}
+# A batch should take some tenths of a second. Work is counted in candidates × steps of a compiled
+# baseline, with an allowance for each cell, and for each network's tables.
+_BATCH_WORK, _CELL_WORK, _NETWORK_WORK = 20_000_000, 200_000, 2_000_000
 
 
 class Axis(NamedTuple):
@@ -33,6 +44,10 @@ class Method(NamedTuple):
     label: str
     spec: str
     settings: dict[str, Any] | None = None
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.spec in ((*BUILT_IN, BOUND) if self.settings is None else ALGORITHMS)
 
 
 class Code(NamedTuple):
@@ -59,7 +74,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """All that a worker needs, with the contents of network files in place of their paths.
+    """A sweep as `Work`, with the contents of network files in place of their paths.
 
     Cells are numbered, and made on demand: the method changes fastest, then the seed.
     """
@@ -120,3 +135,49 @@ class Plan:
         else:
             frames, runs = resolve_lengths(scenario, network, frames, self.runs)
         return Point(network, frames, runs, own, steps, digest(built, frames, own), reads.versions)
+
+    def effort(self, index: int) -> float:
+        cell = self.cell(index)
+        if cell.method.spec not in _BASELINES:
+            return 1.0
+        network, frames, runs, *_ = self.point(cell.position)
+        work = network._layout.candidates * network.steps_per_frame * frames * runs
+        is_first = index % (len(self.seeds) * len(self.methods)) == 0
+        return (work + _CELL_WORK + (_NETWORK_WORK if is_first else 0)) / _BATCH_WORK
+
+    def run(self, index: int, reads: Reads) -> Result:
+        """What `evaluate` gives for the cell, after training if it is a learner's."""
+        cell = self.cell(index)
+        point = self.point(cell.position)
+        reads.versions.update(point.files)
+        seeds = episode_seeds("evaluate", cell.seed, point.runs)
+        if cell.method.spec == BOUND:
+            return _bound(point, seeds)
+        settings, training = cell.method.settings, None
+        if settings is not None:
+            training = Training(point.steps, point.training_frames, settings)
+        with self.project.running(cell.method.spec, reads) as spec:
+            try:
+                policy = seeded_policy(spec, point.network, cell.seed, training)
+            except ValueError as error:
+                # That a network lacks a baseline is a finding, which another try would not change.
+                if spec in _BASELINES and spec not in usual_baselines(point.network):
+                    return {"warning": f"not run: {error}"}
+                raise
+            result = evaluate_on(policy, point.network, point.frames, seeds, threads=1)
+        low, high = result.interval
+        return {
+            "mean": result.mean,
+            "low": low,
+            "high": high,
+            "ewsaoi": result.ewsaoi,
+            "warning": " ".join((*point.network._problem.warnings(), *result.warnings)),
+            "feasible": result.feasible,
+        }
+
+
+def _bound(point: Point, seeds: list[int]) -> Result:
+    floor, _ = floors(point.network, point.frames, seeds, lambda _: None)
+    if floor is None:
+        return {"warning": "no optimum or lower bound is available for this network and length"}
+    return {**dict.fromkeys(("mean", "low", "high"), floor.value), "bound_kind": floor.label}

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,12 @@ from numpy.typing import NDArray
 
 from aoi_gym._evaluation import plots, text
 from aoi_gym._evaluation.statistics import interval
-from aoi_gym._experiments.sweep import horizontal
-from aoi_gym._experiments.sweep.plan import BOUND, Cell, Plan
+from aoi_gym._experiments.sweep.plan import BOUND, SCALE, Axis, Cell, Plan
+from aoi_gym._problem import Floats
 
 PLOTS = ("plot.png", "plot.pdf", "plot.svg")
 MAX_LINES = 16
+_MAX_TICKS = 12
 _MAX_MARKS = 30  # With more points, markers and bars would hide the line.
 _BOUND_STYLE = {"color": "0.45", "marker": "_", "markersize": 10, "linewidth": 0.9}
 _FLAGS = {"not shown to be feasible": plots.INFEASIBLE, "has a warning": plots.DOUBTFUL}
@@ -57,13 +59,14 @@ class Curves:
         figure, axes = plots.new_figure()
         if plan.axes:
             clients = self._clients.clip(0).tolist()
-            x, joined = horizontal.place(axes, plan.axes[self._along], clients)
+            x, joined = _horizontal(axes, plan.axes[self._along], clients)
             order = np.argsort(x)
             # Categories have no order, so their points stand side by side.
-            shifts = 0.6 * ((np.arange(len(lines)) + 0.5) / len(lines) - 0.5) * (not joined)
+            spread = 0.0 if joined else 0.6
+            shifts = spread * ((np.arange(len(lines)) + 0.5) / len(lines) - 0.5)
             places = [x[order] + shift for shift in shifts]
         else:  # The methods themselves make the axis.
-            x = horizontal.categories(axes, [style.pop("label") for style, _ in lines])
+            x = _categories(axes, [style.pop("label") for style, _ in lines])
             places, order, joined = list(x[:, None]), np.zeros(1, int), False
         for x, (style, points) in zip(places, lines, strict=True):
             _draw(axes, x, points[order], style, joined)
@@ -135,3 +138,56 @@ def _over_seeds(cells: NDArray[np.float32]) -> tuple[float, ...]:
     if len(cells) == 1 or not len(found):
         return tuple(cells[0])
     return float(found[:, 0].mean()), *interval(found[:, 0]), *found[:, 3:].max(axis=0)
+
+
+def _horizontal(axes: Any, axis: Axis, clients: Sequence[int]) -> tuple[Floats, bool]:
+    """Label the axis. Returns each value's place on it, and whether lines join the places.
+
+    `clients` has the size of each value's networks, or 0 where they differ or are unknown.
+    """
+    name, places = _as_numbers(axis, clients)
+    axes.set_xlabel(text.plot(name.replace("_", " ").replace("cost.", "").replace(".", " "), 60))
+    if places is None:
+        return _categories(axes, axis.labels), False
+    x = np.array(places, dtype=np.float64)
+    # Values such as 1, 10 and 100, as against 1, 2, ..., 100.
+    geometric = len(x) > 2 and np.median(x) < x.min() + np.ptp(x) / 4
+    if (geometric or name == "training steps") and plots.spans_decades(x):
+        plots.logarithmic(axes, "x")
+    else:
+        whole = all(isinstance(value, int) for value in places)
+        axes.locator_params(axis="x", integer=whole, nbins=7, steps=[1, 2, 5, 10])
+    return x, True
+
+
+def _categories(axes: Any, labels: Sequence[Any]) -> Floats:
+    """Put these labels on the axis, and return their places."""
+    ticks = range(0, len(labels), math.ceil(len(labels) / _MAX_TICKS))
+    shown = [text.plot(labels[i], 24) for i in ticks]
+    crowded = len(shown) * max(map(len, shown)) > 45
+    axes.set_xticks(ticks, shown, **({"rotation": 30, "ha": "right"} if crowded else {}))
+    axes.set_xlim(-0.5, len(labels) - 0.5)
+    return np.arange(len(labels), dtype=np.float64)
+
+
+def _as_numbers(axis: Axis, clients: Sequence[int]) -> tuple[str, Sequence[float] | None]:
+    """What to call the axis, and a number for each value if there is a natural one."""
+    name = {"steps": "training steps"}.get(axis.name, axis.name)
+    name = f"factor on {name.removeprefix(SCALE)}" if name.startswith(SCALE) else name
+    if all(map(_is_number, axis.labels)):
+        return name, axis.labels
+    if len(clients) == len(set(clients) - {0}) > 1:
+        return "clients", clients
+    lists = [value if isinstance(value, list) else [value] for value in axis.values]
+    if all(values and all(map(_is_number, values)) for values in lists):
+        # Lists that grow together, such as rates under a rising load, are ordered by their means.
+        means = [float(np.mean(values)) for values in lists]
+        if len({len(values) for values in lists} - {1}) == 1 and len(set(means)) == len(means):
+            rows = np.array(np.broadcast_arrays(*lists))[np.argsort(means)]
+            if (np.diff(rows, axis=0) >= 0).all():
+                return f"mean {name}", means
+    return name, None
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)

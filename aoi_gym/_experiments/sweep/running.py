@@ -8,8 +8,8 @@ from typing import Any, cast
 from aoi_gym._evaluation.provenance import provenance
 from aoi_gym._evaluation.tables import csv_text, json_text
 from aoi_gym._experiments.jobs.loop import Counts, Loop
-from aoi_gym._experiments.jobs.pools import Where
 from aoi_gym._experiments.jobs.store import digest, open_store, software
+from aoi_gym._experiments.jobs.workers import Where
 from aoi_gym._experiments.sweep.plan import BOUND, Plan
 from aoi_gym._experiments.sweep.plot import MAX_LINES, PLOTS, Curves
 from aoi_gym._experiments.sweep.spec import FORMAT, read_spec
@@ -17,7 +17,10 @@ from aoi_gym._files.storage import write_atomically
 
 RESULTS, RECORD = "results.csv", "sweep.json"
 FILES = (RESULTS, RECORD, *PLOTS)
-_VALUES = ("mean", "low", "high", "ewsaoi", "clients", "frames", "runs", "warning", "error")
+_VALUES = (
+    *("mean", "low", "high", "ewsaoi", "clients", "frames", "runs"),
+    *("warning", "error", "feasible"),
+)
 _SIZES = ("clients", "frames")  # When swept, these mean what the columns of their names do.
 _TOLD = 5  # Failures beyond these are only in the file.
 
@@ -41,7 +44,7 @@ def run_sweep(
 def _save(plan: Plan, spec: str, loop: Loop, folder: Path, tell: Callable[[str], None]) -> None:
     """Write one row for each cell, the plots, and the record of how they were made."""
     names = [axis.name for axis in plan.axes]
-    values = [*_VALUES, "feasible", *["bound_kind"] * (plan.methods[-1].spec == BOUND)]
+    values = (*_VALUES, "bound_kind") if plan.methods[-1].spec == BOUND else _VALUES
     extra = [name for name in values if name not in names or name not in _SIZES]
     # Hybrid ARQ has a field called error.
     header = [f"grid.{name}" if name in ("policy", *extra) else name for name in names]
