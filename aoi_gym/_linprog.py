@@ -2,9 +2,19 @@
 
 import threading
 from concurrent.futures import Future, wait
-from typing import Any
+from typing import Any, NamedTuple
 
-from scipy import optimize
+from scipy import optimize, sparse
+
+from aoi_gym._problem import Floats
+
+
+class Rows(NamedTuple):
+    """`matrix @ amounts <= levels`, over the sums of all blocks' amounts in turn."""
+
+    matrix: sparse.csr_array
+    levels: Floats
+    exact: Any  # Which rows must hold with equality.
 
 
 def linprog(*arguments: Any, **options: Any) -> Any:

@@ -20,9 +20,9 @@ import numpy as np
 
 from aoi_gym import theory
 from aoi_gym._mdp import joint
-from aoi_gym._mdp.joint_actions import joint_actions, joint_size
+from aoi_gym._mdp.joint import joint_actions, joint_size
 from aoi_gym._mdp.optimum import optimum
-from aoi_gym._mdp.relaxation import relax
+from aoi_gym._mdp.relax import relax
 from aoi_gym._mdp.solve import long_run
 from aoi_gym._mdp.system import System
 from aoi_gym._mdp.whittle import NotIndexableError, whittle_indices

@@ -10,7 +10,7 @@ from aoi_gym import _checks as checks
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._mdp import single
 from aoi_gym._mdp.caps import LARGEST_COST, TOLERANCE, Trial, ceiling, last_step, settle
-from aoi_gym._mdp.sweeps import smallest
+from aoi_gym._mdp.sparse import smallest
 from aoi_gym._mdp.tails import Tail
 from aoi_gym._mdp.truncation import truncation_warning
 from aoi_gym._problem import Floats, Ints

@@ -11,7 +11,7 @@ import numpy as np
 from aoi_gym._markov.blind import savings
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._mdp import single
-from aoi_gym._mdp.relaxation import Relaxation
+from aoi_gym._mdp.relax import Relaxation
 from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
 

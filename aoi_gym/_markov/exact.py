@@ -14,7 +14,7 @@ from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._mdp.caps import TOLERANCE
 from aoi_gym._mdp.episode_bound import episode_bound
 from aoi_gym._mdp.optimum import Optimum, optimum, optimum_work
-from aoi_gym._mdp.relaxation import Relaxation, relax
+from aoi_gym._mdp.relax import Relaxation, relax
 from aoi_gym._mdp.system import Limit, System
 from aoi_gym._problem import Bound, Floats, Ints
 from aoi_gym.models._derivation import LISTED_AGES

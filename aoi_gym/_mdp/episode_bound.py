@@ -10,11 +10,9 @@ import numpy as np
 from scipy import optimize
 
 from aoi_gym._compiled import bare_kernel
-from aoi_gym._mdp.coupling import couple, limit_levels
-from aoi_gym._mdp.relaxation import Relaxation
-from aoi_gym._mdp.sparse import MDP, client_mdp
-from aoi_gym._mdp.sweeps import CALL, Sweeps, row_mean
-from aoi_gym._mdp.system import System
+from aoi_gym._mdp.relax import Relaxation
+from aoi_gym._mdp.sparse import CALL, MDP, Sweeps, client_mdp, row_mean
+from aoi_gym._mdp.system import System, couple, limit_levels
 from aoi_gym._mdp.value_iteration import change_range
 from aoi_gym._problem import Floats, Ints
 

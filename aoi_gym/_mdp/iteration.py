@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym._checks import TooLargeError
-from aoi_gym._mdp.sweeps import STEP, Model
+from aoi_gym._mdp.sparse import STEP, Model
 from aoi_gym._mdp.value_iteration import change_range
 from aoi_gym._problem import Floats
 

@@ -1,7 +1,12 @@
-"""The joint MDP of several clients, written out over the states that can be reached."""
+"""The joint MDP of several clients: its actions, its size, and two forms of its transitions.
 
+They are written out over the states that can be reached. Where clients have so many outcomes that
+this is too much, an expectation is taken over one client at a time, since they move independently.
+"""
+
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,17 +14,76 @@ from numpy.typing import NDArray
 
 from aoi_gym._checks import TooLargeError
 from aoi_gym._compiled import bare_kernel, inlined
-from aoi_gym._mdp.joint_actions import Size, strides
-from aoi_gym._mdp.sparse import MDP
+from aoi_gym._mdp.sparse import MDP, STEP, smallest
 from aoi_gym._mdp.system import System
 from aoi_gym._problem import Floats, Ints
 
+MAX_CLIENTS = 62
+MAX_JOINT_ACTIONS = 20_000
 MAX_STATES = 5_000_000
 MAX_ROWS = 25_000_000
 MAX_MOVES = 60_000_000
 # From states `[batch, client]` to the joint actions to follow, `[batch, k, client]`, and their
 # weights `[batch, k]`. A batch of 1 serves for all, and a weight of 0 leaves an action out.
 Options: TypeAlias = Callable[[Ints], tuple[Ints, Floats]]
+MAX_BACKUP = 5e8  # Operations.
+FORBIDDEN = 1e280  # The cost of an action that is not allowed. Infinity times 0 would be NaN.
+
+
+def strides(system: System) -> Ints:
+    """What numbers the joint states: `states @ strides`. The last client's state runs fastest."""
+    sizes = [table.size for table in system.tables[: MAX_CLIENTS + 1]]
+    if len(sizes) > MAX_CLIENTS or math.prod(sizes) >= 2**62:
+        digits = sum(math.log10(table.size) for table in system.tables)
+        raise TooLargeError(
+            f"its {len(system.tables):,} clients have about 1e{digits:.0f} joint states"
+        )
+    return np.array([math.prod(sizes[i + 1 :]) for i in range(len(sizes))], np.int64)
+
+
+def joint_actions(system: System) -> Ints:
+    """Every feasible `[joint action, client]`, in lexicographic order."""
+    sizes = np.array([capacity.size for capacity in system.capacities])
+    actions, used = np.zeros((1, 0), np.int64), np.zeros((1, len(sizes)), np.int64)
+    for client, table in enumerate(system.tables):
+        needs = np.zeros((len(table.actions), len(sizes)), np.int64)
+        for row, capacity in enumerate(system.capacities):
+            needs[capacity.covers(table), row] = 1
+        rivals = [min(pair) for pair in system.conflicts if max(pair) == client]
+        after = used[:, None] + needs
+        fits: Any = (after <= sizes).all(axis=2) & table.allowed.any(axis=0)
+        fits[actions[:, rivals].any(axis=1), 1:] = False
+        if not system.idle:
+            fits &= (sizes - after).sum(axis=2) < len(system.tables) - client
+        earlier, action = np.nonzero(fits)
+        actions, used = np.column_stack([actions[earlier], action]), after[fits]
+        if len(actions) > MAX_JOINT_ACTIONS:
+            raise TooLargeError(f"a slot has over {MAX_JOINT_ACTIONS:,} joint actions")
+    if not len(actions):
+        raise ValueError("no policy can keep every channel busy; use idle=True")
+    return actions
+
+
+class Size(NamedTuple):
+    """Upper bounds on the joint MDP, which count states that cannot be reached too."""
+
+    states: float
+    rows: float
+    moves: float
+    factored: float  # The operations of one backup that goes client by client.
+
+
+def joint_size(system: System, actions: Ints) -> Size:
+    states = float(math.prod(table.size for table in system.tables))
+    rows, moves, factored = np.ones(len(actions)), np.ones(len(actions)), 0.0
+    new = np.arange(len(actions)) == 0
+    for table, own in zip(system.tables, actions.T, strict=True):
+        outcomes = np.diff(table.offsets).reshape(table.allowed.shape)
+        rows *= table.allowed.sum(axis=0)[own]
+        moves *= (outcomes * table.allowed).sum(axis=0)[own]
+        new[1:] |= own[1:] != own[:-1]  # Joint actions that begin alike share that work.
+        factored += (states * (6 + outcomes.mean(axis=0)[own[new]] / 4) + 10_000).sum()
+    return Size(states, float(rows.sum()), float(moves.sum()), factored)
 
 
 class Joint(NamedTuple):
@@ -189,3 +253,78 @@ def _expand(
         state += 1
         mdp.first[state] = row
     return found
+
+
+class Factored:
+    """A `Model` over the whole product of the clients' states, numbered by their codes."""
+
+    def __init__(self, system: System, actions: Ints, work: float) -> None:
+        tables = system.tables
+        self.actions, self.work = actions, work
+        self.start = np.ones(1)
+        for table in tables:
+            self.start = np.outer(self.start, table.start).ravel()
+        self.unit = smallest(np.concatenate([table.costs.ravel() for table in tables]))
+        self._matrices = [
+            [m.toarray() if table.size**2 < 30 * m.nnz else m for m in table.transitions]
+            for table in tables
+        ]
+        self._costs = [np.where(table.allowed, table.costs, FORBIDDEN) for table in tables]
+        self._bans = [FORBIDDEN * ~table.allowed for table in tables]
+
+    def backup(self, values: Floats, costs: bool = True) -> tuple[Floats, Any]:
+        best, policy = np.full(len(values), np.inf), np.zeros(len(values), np.uint16)
+        paid = self._costs if costs else self._bans
+        for k, totals in action_values(self._matrices, paid, self.actions, values):
+            policy[totals < best] = k
+            np.minimum(best, totals, out=best)
+        return best, policy
+
+    def expect(self, policy: Any, values: Floats) -> Floats:
+        means = np.empty_like(values)
+        for k, totals in action_values(self._matrices, self._bans, self.actions, values):
+            np.copyto(means, totals, where=policy == k)
+        return means
+
+    def push(self, policy: Any, mass: Floats) -> Floats:
+        return self.spread(lambda k: mass * (policy == k))
+
+    def settle(self, policy: Any, values: Floats, change: Floats) -> Floats:
+        return values + STEP * change
+
+    def spread(self, taking: Callable[[int], Any], client: int = 0, among: Any = None) -> Floats:
+        """The next distribution, from the mass `taking(k)` that takes each joint action."""
+        among = range(len(self.actions)) if among is None else among
+        if client == len(self._matrices):
+            return taking(among[0])
+        total: Any = 0.0
+        for action, group in itertools.groupby(among, lambda k: self.actions[k, client]):
+            matrix = self._matrices[client][action]
+            # Each client in turn, from the last, is the last axis, and leaves as the first.
+            later = self.spread(taking, client + 1, list(group)).reshape(-1, matrix.shape[0])
+            total = total + matrix.T @ later.T
+        return total.ravel()
+
+
+def action_values(
+    matrices: Sequence[Any],
+    costs: Sequence[Any],
+    actions: Ints,
+    values: Floats,
+    client: int = 0,
+    among: Any = None,
+) -> Iterator[tuple[int, Floats]]:
+    """Each of the sorted joint `actions` by its number, with its cost plus the mean of `values`.
+
+    `matrices[client][action]` need not be square, and `costs[client]` is `[state, action]`.
+    """
+    among = range(len(actions)) if among is None else among
+    if client == len(matrices):
+        yield among[0], values.ravel()
+        return
+    for action, group in itertools.groupby(among, lambda k: actions[k, client]):
+        matrix = matrices[client][action]
+        # Each client in turn is the first axis, and leaves as the last.
+        means = values.reshape(matrix.shape[1], -1).T @ matrix.T
+        means = np.add(means, costs[client][:, action], order="C")
+        yield from action_values(matrices, costs, actions, means, client + 1, list(group))

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym._checks import TooLargeError
-from aoi_gym._mdp import factored, iteration, joint
-from aoi_gym._mdp.joint_actions import Size, joint_size, strides
+from aoi_gym._mdp import iteration, joint
+from aoi_gym._mdp.joint import Size, joint_size, strides
 from aoi_gym._mdp.solve import occupancy
 from aoi_gym._mdp.system import System
 from aoi_gym._problem import Floats, Ints
@@ -41,7 +41,7 @@ def policy_cost(
     steps, asker = strides(system), _Asker(system, policy)
     states = float(np.prod([float(table.size) for table in system.tables]))
     spread = np.prod([len(table.targets) / table.costs.size for table in system.tables])
-    if spread > 100 and states * spread > 1e7 and states <= factored.MAX_STATES:
+    if spread > 100 and states * spread > 1e7 and states <= joint.MAX_STATES:
         codes = np.arange(int(states))
         for done in range(0, len(codes), 65_536):
             asker(joint.local_states(system, codes[done : done + 65_536]))
@@ -98,9 +98,9 @@ class _Asker:
 def _factored_occupancy(system: System, decisions: _Decisions, frames: int | None) -> Floats:
     actions, kinds = np.unique(decisions.actions, axis=0, return_inverse=True)
     work = joint_size(system, actions).factored
-    if work > factored.MAX_BACKUP:
+    if work > joint.MAX_BACKUP:
         raise TooLargeError(f"its policy takes {len(actions):,} joint actions in too many states")
-    model, order = factored.Factored(system, actions, work), np.argsort(kinds.ravel())
+    model, order = joint.Factored(system, actions, work), np.argsort(kinds.ravel())
     groups = np.split(order, np.cumsum(np.bincount(kinds.ravel()))[:-1])
     takers = [(decisions.states[group], decisions.weights[group]) for group in groups]
     sizes = np.zeros(1)

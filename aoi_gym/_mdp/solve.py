@@ -8,9 +8,8 @@ from scipy.sparse import csgraph
 
 from aoi_gym._checks import TooLargeError
 from aoi_gym._mdp import iteration
-from aoi_gym._mdp.policy_iteration import policy_iteration
-from aoi_gym._mdp.sparse import MDP, reachable
-from aoi_gym._mdp.sweeps import CALL, Sweeps, circulate, smallest
+from aoi_gym._mdp.elimination import policy_iteration
+from aoi_gym._mdp.sparse import CALL, MDP, Sweeps, circulate, reachable, smallest
 from aoi_gym._problem import Floats, Ints
 
 _SMALL = 400  # States for which elimination is quick however they are linked.

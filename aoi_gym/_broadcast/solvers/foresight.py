@@ -99,7 +99,7 @@ def _on_belief_states(
     # Imported here, so that only those who need them wait for SciPy.
     from aoi_gym._broadcast.solvers.belief_tables import belief_table
     from aoi_gym._mdp.episode_bound import episode_bound
-    from aoi_gym._mdp.relaxation import relax
+    from aoi_gym._mdp.relax import relax
     from aoi_gym._mdp.system import System
 
     tables = []

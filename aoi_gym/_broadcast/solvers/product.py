@@ -22,7 +22,7 @@ _LISTING_WORK = 4000  # What it takes to list one client's state in Python, in t
 
 def product_optimum(clients: ClientArrays, frames: int, limit: float = MAX_WORK) -> float:
     """The least expected J of an episode. Refused at once if it needs more work than `limit`."""
-    from aoi_gym._mdp.factored import action_values  # It loads SciPy.
+    from aoi_gym._mdp.joint import action_values  # It loads SciPy.
 
     _check_size(clients, frames, limit)
     rules = [ClientRule(clients.network, i) for i in range(clients.count)]
