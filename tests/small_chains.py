@@ -6,9 +6,18 @@ import itertools
 import numpy as np
 from scipy.optimize import linprog
 
+from aoi_gym import MarkovNetwork
 from aoi_gym.models import MatrixClient
 
 SHAPES = ("dense", "sparse", "deterministic", "periodic", "multichain")
+SHARINGS = (
+    {},
+    {"channels": 2},
+    {"channels": 2, "idle": False},
+    {"channels": 2, "conflicts": [(0, 1)]},
+    {"channels": {"send1": 1, "send2": 1}},
+)
+CASES = [(shape, seed) for shape in SHAPES for seed in range(len(SHARINGS))]
 
 
 def random_client(rng, shape, states=4, actions=2):
@@ -25,24 +34,30 @@ def random_client(rng, shape, states=4, actions=2):
     return MatrixClient(moves, rng.normal(size=(states, actions)))
 
 
-def feasible_actions(system):
-    for joint in itertools.product(*(range(len(table.actions)) for table in system.tables)):
-        names = [t.actions[a] for t, a in zip(system.tables, joint, strict=True) if a]
-        if isinstance(system.channels, dict):
-            pairs = [(names.count(name), size) for name, size in system.channels.items()]
+def random_arms(shape, seed):
+    rng, sharing = np.random.default_rng([SHAPES.index(shape), seed]), SHARINGS[seed]
+    actions = 3 if isinstance(sharing.get("channels"), dict) else 2
+    return MarkovNetwork([random_client(rng, shape, n, actions) for n in (3, 4, 4)], **sharing)
+
+
+def feasible_actions(network):
+    for joint in itertools.product(*(range(len(model.actions)) for model in network.models)):
+        names = [model.actions[a] for model, a in zip(network.models, joint, strict=True) if a]
+        if isinstance(network.channels, dict):
+            pairs = [(names.count(name), size) for name, size in network.channels.items()]
         else:
-            pairs = [(len(names), system.channels)]
-        fits = all(used <= size if system.idle else used == size for used, size in pairs)
-        if fits and not any(joint[i] and joint[j] for i, j in system.conflicts):
+            pairs = [(len(names), network.channels)]
+        fits = all(used <= size if network.idle else used == size for used, size in pairs)
+        if fits and not any(joint[i] and joint[j] for i, j in network.conflicts):
             yield joint
 
 
 class Dense:
     """The joint MDP as `moves[action, state, next]`, by Kronecker products."""
 
-    def __init__(self, system):
-        tables = system.tables
-        self.system, self.actions = system, np.array(list(feasible_actions(system)))
+    def __init__(self, network):
+        tables = self.tables = [model.tabulate() for model in network.models]
+        self.actions = np.array(list(feasible_actions(network)))
         self.states = np.array(list(itertools.product(*(range(table.size) for table in tables))))
         self.start = functools.reduce(np.kron, [table.start for table in tables])
         matrices = [[matrix.toarray() for matrix in table.transitions] for table in tables]
@@ -61,21 +76,23 @@ class Dense:
             values = (self.costs + self.moves @ values).min(axis=0)
         return self.start @ values / frames
 
-    def optimum(self):
-        """The multichain linear program of Hordijk and Kallenberg; None if it is infeasible."""
+    def sent(self, client):
+        return self.of(client, self.tables[client].usage["transmissions"])
+
+    def optimum(self, limits=()):
+        """The multichain linear program of Hordijk and Kallenberg; None if it is infeasible.
+
+        Each limit is some `amounts[action, state]`, and the most that their mean may be.
+        """
         balance, total = balance_rows(self.moves)
-        rows = []
-        for limit in self.system.limits:
-            clients = range(len(self.system.tables)) if limit.client is None else [limit.client]
-            used = sum(self.of(i, self.system.tables[i].usage[limit.usage]) for i in clients)
-            rows.append(limit.sign * np.append(used, 0 * used))
+        rows = [np.append(amounts, 0 * amounts) for amounts, _ in limits]
         equations = np.block([[balance, 0 * balance], [total, balance]])
         sums = np.append(0 * self.start, self.start)
         if self.moves.all():  # The start does not matter, and its rows would only trouble HiGHS.
             equations[-1], sums[-1] = np.append(total.sum(axis=0), 0 * self.costs), 1
             kept = [*range(len(self.start)), -1]
             equations, sums = equations[kept], sums[kept]
-        levels = [limit.sign * limit.level for limit in self.system.limits]
+        levels = [level for _, level in limits]
         costs = np.append(self.costs, 0 * self.costs)
         result = linprog(costs, rows or None, levels or None, equations, sums)
         assert result.status in (0, 2), result.message

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from small_chains import SHAPES, Dense, random_client
 
+from aoi_gym import MarkovNetwork
 from aoi_gym._mdp import single
-from aoi_gym._mdp.system import System
 from aoi_gym.models import BernoulliLink, EnergyHarvesting, MatrixClient
 
 
@@ -13,8 +13,8 @@ from aoi_gym.models import BernoulliLink, EnergyHarvesting, MatrixClient
 def test_gains_and_frequencies_are_those_of_the_dense_methods(shape):
     rng = np.random.default_rng(3)
     for _ in range(12):
-        table = random_client(rng, shape, 7, actions=3).tabulate()
-        dense = Dense(System([table]))
+        client = random_client(rng, shape, 7, actions=3)
+        table, dense = client.tabulate(), Dense(MarkovNetwork([client]))
         weights = rng.dirichlet([0.5] * 3, table.size)
         for found, expected in [
             (single.solve(table), dense.optimum()),

@@ -8,7 +8,7 @@ from small_chains import random_client
 
 from aoi_gym import theory
 from aoi_gym._mdp import single
-from aoi_gym._mdp.whittle import NotIndexableError, whittle_indices
+from aoi_gym._mdp.whittle import whittle_indices
 from aoi_gym.models import (
     BernoulliLink,
     Client,
@@ -116,8 +116,8 @@ def test_average_cost_indices_are_the_limit_of_discounted_ones(shape):
         verdict, near = peer(client, 1 - 1e-6)
         try:
             found = indices(client)
-        except NotIndexableError:
-            assert verdict == 0
+        except ValueError as error:
+            assert verdict == 0 and "not indexable" in str(error)
             continue
         if verdict > 0:
             finite, compared = abs(near) < 1e3, compared + 1
