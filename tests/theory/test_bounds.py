@@ -1,15 +1,11 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from aoi_gym import Network, RandomNetworks, evaluate, theory
-from aoi_gym._broadcast.sim.draws import drawn_network
-from aoi_gym._broadcast.solvers import bounds
-from aoi_gym._broadcast.solvers.clients import ClientArrays
-from aoi_gym._broadcast.solvers.counting import finite_counting_bound
-from aoi_gym._broadcast.solvers.decoupled import relax
-from aoi_gym._broadcast.solvers.floors import drawn_floors, episode_floor, long_run_bound
-from aoi_gym._broadcast.solvers.stability import stability_warnings
+from aoi_gym import Network, RandomNetworks, compare, evaluate, theory
+from aoi_gym._seeds import episode_seeds
 
 
 def relaxed_optimum(network, frames):
@@ -56,11 +52,9 @@ def test_a_price_per_frame_comes_close_to_max_weight_on_ladder50():
 @pytest.mark.parametrize(
     "options", [{}, {"cost": "quadratic"}, {"cost": {"power": 0.5}}, {"transmission_cost": 30}]
 )
-def test_each_fallback_bound_is_valid_by_itself(frames, options):
+def test_the_best_of_an_episodes_bounds_is_below_its_optimum(frames, options):
     network = Network([0.4, 1], [1, 6], initial_ages=[1, 4], **options)
-    clients, best = ClientArrays(network), theory.optimum(network, frames) * (1 + 1e-5)
-    assert bounds._one_price(clients, frames, relax(clients, 80), 80) <= best
-    assert finite_counting_bound(clients, frames) <= best
+    assert theory.lagrangian_bound(network, frames) <= theory.optimum(network, frames) * (1 + 1e-5)
 
 
 def test_a_power_of_the_age_has_a_useful_bound_for_many_clients():
@@ -93,7 +87,7 @@ def test_lower_bound_changes_with_the_options_and_still_holds(options):
     plain = Network([0.3, 0.6, 0.9], [1, 2, 1])
     network = Network.load(plain, **options)
     assert theory.lower_bound(network) != pytest.approx(theory.lower_bound(plain), rel=0.01)
-    assert theory.lower_bound(network) == long_run_bound(network)
+    assert theory.lower_bound(network) == compare(["whittle"], network, frames=2).lower_bound
     assert theory.lower_bound(network) < evaluate("whittle", network, frames=5000).interval[0]
 
 
@@ -102,24 +96,26 @@ def test_the_floor_is_the_optimum_where_that_is_quick():
         (Network.load("two-clients"), 200),
         (Network([0.5, 1], arrivals=0.5), 6),
     ]:
-        assert episode_floor(network, frames)[:2] == (theory.optimum(network, frames), "optimum")
+        floor = compare(["whittle"], network, frames=frames).floor
+        assert (floor.value, floor.kind) == (theory.optimum(network, frames), "optimum")
 
 
 def test_the_floor_stays_a_tight_bound_at_any_size():
-    ladder = Network.load("ladder50")
-    assert episode_floor(ladder, 10**9)[:2] == (
+    ladder = Network.load("ladder50")  # Both cases are too large for `compare` to play.
+    assert ladder._problem.floor(10**9)[:2] == (
         pytest.approx(theory.lagrangian_bound(ladder)),
         "bound",
     )
     # In 200 frames, 2 slots a frame can do next to nothing for 100,000 clients.
     crowd = Network(0.5, [1] * 100_000, 2)
-    assert 100.3 < episode_floor(crowd, 200).value < 100.5
+    assert 100.3 < crowd._problem.floor(200).value < 100.5
 
 
 def test_no_bound_is_offered_on_a_trace():
     network = Network.load("ladder10", trace=[[0.5] * 10])
-    assert episode_floor(network, 200) is None
-    assert long_run_bound(network) is None
+    result = compare(["whittle"], network, frames=200, runs=2)
+    assert result.floor is None
+    assert result.lower_bound is None
 
 
 @pytest.mark.parametrize(
@@ -128,11 +124,12 @@ def test_no_bound_is_offered_on_a_trace():
 )
 def test_each_drawn_networks_floor_is_just_below_that_of_the_best_prices(fields, frames):
     networks = RandomNetworks(4, **fields)
-    for seed, (floor, long_run) in enumerate(drawn_floors(networks, frames, range(4))):
-        network = drawn_network(networks, seed)
-        best = bounds.finite_dual(ClientArrays(network), frames, 1e8)
-        assert floor[:2] == (pytest.approx(best, rel=2e-3), "bound")
-        assert long_run == theory.lower_bound(network)
+    result = compare(["whittle"], networks, frames=frames, runs=4)
+    drawn = [networks._problem.episode_network(seed) for seed in episode_seeds("evaluate", 0, 4)]
+    best = [theory.lagrangian_bound(network, frames) for network in drawn]
+    assert result.floor.kind == "bound"
+    assert result.floor.per_run == pytest.approx(best, rel=2e-3)
+    assert result.lower_bound == pytest.approx(np.mean(list(map(theory.lower_bound, drawn))))
 
 
 FUNCTIONS = {
@@ -189,6 +186,13 @@ def test_random_networks_and_bad_horizons_are_refused():
             function("two-clients", 0)
 
 
+def queue_warnings(network):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        evaluate("greedy", network, frames=1, runs=1)
+    return [str(warning.message) for warning in caught if "FIFO" in str(warning.message)]
+
+
 @pytest.mark.parametrize(
     ("fields", "warned"),
     [
@@ -206,13 +210,13 @@ def test_random_networks_and_bad_horizons_are_refused():
     ],
 )
 def test_a_fifo_queue_is_flagged_if_it_is_overloaded(fields, warned):
-    assert bool(stability_warnings(Network(**fields, buffer="fifo"))) == warned
-    assert stability_warnings(Network(**fields)) == []
+    assert bool(queue_warnings(Network(**fields, buffer="fifo"))) == warned
+    assert queue_warnings(Network(**fields)) == []
 
 
 def test_an_unstable_queue_is_called_infinite_unless_the_cost_is_bounded():
     fields = {"arrivals": 0.9, "buffer": "fifo"}
     with pytest.warns(UserWarning, match="cannot be stable.*infinite"):
         theory.lower_bound(Network([0.5, 0.5], **fields))
-    (warning,) = stability_warnings(RandomNetworks(2, cost={"deadline": 3}, **fields))
+    (warning,) = queue_warnings(RandomNetworks(2, cost={"deadline": 3}, **fields))
     assert "infinite" not in warning

@@ -186,10 +186,17 @@ def test_policies_with_memory_or_chance_are_refused():
 
 
 @pytest.mark.parametrize("network", ["ladder10", "grenoble", Network([1e-6, 0.5])])
-def test_a_large_network_is_refused_before_its_chain_is_built(monkeypatch, network):
-    monkeypatch.setattr("aoi_gym._broadcast.solvers.policy_cost.Chain", None)
+def test_a_large_network_is_refused_before_its_chain_is_built(network):
+    class Counted(Whittle):
+        asked = 0
+
+        def predict(self, observation, *arguments, **options):
+            Counted.asked += len(observation)
+            return super().predict(observation, *arguments, **options)
+
     with pytest.raises(ValueError, match=r"too large for expected_cost.*evaluate"):
-        theory.expected_cost("whittle", network)
+        theory.expected_cost(Counted(network), network)
+    assert Counted.asked < 50_000
 
 
 @pytest.mark.parametrize(

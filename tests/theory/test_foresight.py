@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from aoi_gym import Network, RandomNetworks, compare, theory
-from aoi_gym._broadcast.solvers import foresight
-from aoi_gym._broadcast.solvers.clients import ClientArrays
 
 CHANNELS = [
     {"correlation": 0.8},
@@ -30,12 +28,10 @@ def test_bursty_has_a_bound_just_below_whittles_cost():
         {"arrivals": 0.6, "buffer": "fifo", "cost": "quadratic"},
     ],
 )
-def test_each_part_of_the_bound_is_below_the_optimum(channel, options):
+def test_the_best_part_of_the_bound_is_below_the_optimum(channel, options):
     network = Network([0.7, 0.4], [1, 2], **channel, **options)
     best = theory.optimum(network, 7)
-    rough, fine = (foresight.foresight_dual(ClientArrays(network), 7, e) for e in (1e5, 1e8))
-    assert rough <= fine <= best * (1 + 1e-9)
-    assert fine > 0.6 * best
+    assert 0.6 * best < theory.lagrangian_bound(network, 7) <= best * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("channel", CHANNELS)

@@ -1,13 +1,11 @@
 import functools
+import time
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from aoi_gym import MarkovNetwork, Network, RandomNetworks, evaluate, theory
-from aoi_gym._broadcast.solvers import optimum as solver
-from aoi_gym._broadcast.solvers.clients import ClientArrays
-from aoi_gym._broadcast.solvers.product import product_optimum
 from aoi_gym.baselines import Optimal, Whittle
 from aoi_gym.models import BernoulliLink
 
@@ -57,9 +55,8 @@ def test_an_episodes_optimum_matches_a_plain_recursion(network, frames):
 )
 def test_the_grid_and_the_state_by_state_solver_agree(options):
     network = Network([0.3, 0.6, 1], [1, 2, 1], initial_ages=[1, 9, 2], **options)
-    assert theory.optimum(network, 8) == pytest.approx(
-        product_optimum(ClientArrays(network), 8), 1e-5
-    )
+    almost = Network.load(network, arrivals=[1, 1, 1 - 1e-12], buffer="none")
+    assert theory.optimum(network, 8) == pytest.approx(theory.optimum(almost, 8), 1e-5)
 
 
 @pytest.mark.parametrize("frames", [None, 500])
@@ -96,7 +93,8 @@ def test_a_billion_frames_cost_what_the_long_run_does(network):
 @pytest.mark.parametrize("frames", [None, 300])
 def test_caps_that_start_too_low_are_raised(monkeypatch, frames):
     right = theory.optimum("two-clients", frames)
-    monkeypatch.setattr(solver, "_first_caps", lambda clients, frames: np.array([2.0, 3.0]))
+    low = np.array([2.0, 3.0])
+    monkeypatch.setattr("aoi_gym._broadcast.solvers.optimum._first_caps", lambda *_: low)
     assert theory.optimum("two-clients", frames) == pytest.approx(right, rel=1e-4)
 
 
@@ -150,11 +148,12 @@ def test_optimal_wastes_no_slot_and_takes_a_single_observation():
         ("bursty", 1000, "lagrangian_bound"),
     ],
 )
-def test_a_large_network_is_refused_before_any_solving(monkeypatch, network, frames, remedy):
-    monkeypatch.setattr(solver, "Grid", None)
-    monkeypatch.setattr("aoi_gym._broadcast.solvers.product.ClientRule", None)
+def test_a_large_network_is_refused_before_any_solving(network, frames, remedy):
+    theory.optimum(Network(0.5, arrivals=0.5), 2)  # Loads the solvers.
+    start = time.process_time()
     with pytest.raises(ValueError, match=f"too large for optimum.*{remedy}"):
         theory.optimum(network, frames)
+    assert time.process_time() - start < 1
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aoi_gym import Network, evaluate, theory
-from aoi_gym._broadcast.solvers.clients import ClientArrays
-from aoi_gym._broadcast.solvers.grid import Grid
-from aoi_gym._mdp.value_iteration import relative_value_iteration
 
 SLACK = 1 + 1e-4  # The stated accuracy.
 POLICIES = ["greedy", "randomized", "max-weight", "whittle"]
@@ -108,14 +105,19 @@ def test_the_threshold_agrees_with_value_iteration(charge, p, weight, slots):
     start = theory.threshold(charge, p, weight, slots)
     near = {theory.threshold(charge * factor, p, weight, slots) for factor in (0.999, 1.001)}
     network = Network(p, weight, slots, transmission_cost=charge / slots)
-    grid = Grid(ClientArrays(network), np.array([2 * start + 60]))
-    cost, values = relative_value_iteration(grid.backup, grid.costs(), 100_000)
-    assert cost == pytest.approx(theory.optimum(network), rel=1e-4)
-
-    after = grid.frame_end(values)
-    for _ in range(slots):
-        ((_, sending),) = grid.choices(after)
-        sends = np.flatnonzero(sending <= after + 1e-9)  # With p = 1, any slot will do.
+    costs = weight * np.arange(2.0 * start + 61)  # By age. The age 0 stands for a delivery.
+    values = np.zeros(len(costs))
+    for _ in range(100_000):
+        after, choices = np.append(values[1:], values[-1]), []
+        for _ in range(slots):
+            sending = charge / slots + p * after[0] + (1 - p) * after
+            choices.append(np.flatnonzero(sending <= after + 1e-9))  # With p = 1, any slot will do.
+            after = np.minimum(after, sending)
+        changes = (costs + after - values)[1:]
+        if np.ptp(changes) < 1e-6 * changes[0]:
+            break
+        values[1:] += (changes - changes[0]) / 2
+    assert changes[0] == pytest.approx(theory.optimum(network), rel=1e-4)
+    for sends in choices:
         assert sends[0] in near
-        assert list(sends) == list(range(sends[0], len(after)))
-        after = np.minimum(after, sending)
+        assert list(sends) == list(range(sends[0], len(costs)))
