@@ -20,7 +20,7 @@ from aoi_gym._evaluation.rollouts import Episodes, roll_out
 from aoi_gym._evaluation.statistics import interval
 from aoi_gym._evaluation.tables import plain
 from aoi_gym._evaluation.tally import Tally
-from aoi_gym._mdp.truncation import truncation_warning
+from aoi_gym._mdp.caps import truncation_warning
 from aoi_gym._networks import NetworkLike, resolve
 from aoi_gym._policy import Actor, Policy, Wrapped, check_fit
 from aoi_gym._problem import AnyNetwork, Floats, Ints, Service

@@ -25,7 +25,7 @@ from aoi_gym._markov.scores import Amounts, Scores, trusted_age
 from aoi_gym._markov.shares import Shares, best_shares
 from aoi_gym._markov.tables import Tables
 from aoi_gym._mdp import single
-from aoi_gym._mdp.truncation import MAX_TRUNCATED
+from aoi_gym._mdp.caps import MAX_TRUNCATED
 from aoi_gym._mdp.whittle import NotIndexableError, whittle_indices
 from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from aoi_gym._mdp import single
-from aoi_gym._mdp.tails import Tail
+from aoi_gym._mdp.caps import Tail
 from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
 

@@ -9,10 +9,17 @@ import numpy as np
 from aoi_gym import _checks as checks
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._mdp import single
-from aoi_gym._mdp.caps import LARGEST_COST, TOLERANCE, Trial, ceiling, last_step, settle
+from aoi_gym._mdp.caps import (
+    LARGEST_COST,
+    TOLERANCE,
+    Tail,
+    Trial,
+    ceiling,
+    last_step,
+    settle,
+    truncation_warning,
+)
 from aoi_gym._mdp.sparse import smallest
-from aoi_gym._mdp.tails import Tail
-from aoi_gym._mdp.truncation import truncation_warning
 from aoi_gym._problem import Floats, Ints
 from aoi_gym.models._ladder import Ladder
 from aoi_gym.models._table import Table

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import optimize
 
 from aoi_gym._compiled import bare_kernel
+from aoi_gym._mdp.iteration import change_range
 from aoi_gym._mdp.relax import Relaxation
 from aoi_gym._mdp.sparse import CALL, MDP, Sweeps, client_mdp, row_mean
 from aoi_gym._mdp.system import System, couple, limit_levels
-from aoi_gym._mdp.value_iteration import change_range
 from aoi_gym._problem import Floats, Ints
 
 _MAX_KEPT = 20_000_000  # Prices of all frames, and choices of one client in all frames.

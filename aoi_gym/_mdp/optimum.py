@@ -9,12 +9,12 @@ from scipy import sparse
 from aoi_gym._checks import TooLargeError
 from aoi_gym._linprog import Rows
 from aoi_gym._mdp import iteration, joint
+from aoi_gym._mdp.iteration import backward_induction
 from aoi_gym._mdp.joint import Joint, Size, joint_actions, joint_size, local_states, strides
 from aoi_gym._mdp.relax import Block, blame, check_feasible, decompose
 from aoi_gym._mdp.solve import long_run, occupancy, policy_occupancy, rough_occupancy
 from aoi_gym._mdp.sparse import CALL, MDP, Model, Sweeps
 from aoi_gym._mdp.system import System, infeasible, limit_levels, limit_units, limited
-from aoi_gym._mdp.value_iteration import backward_induction
 from aoi_gym._problem import Floats, Ints
 from aoi_gym.models._table import Table
 

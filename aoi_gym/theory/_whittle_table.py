@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._mdp.caps import LARGEST_COST, TOLERANCE, Trial, ceiling, last_step, settle
+from aoi_gym._mdp.caps import LARGEST_COST, TOLERANCE, Tail, Trial, ceiling, last_step, settle
 from aoi_gym._mdp.sparse import smallest
-from aoi_gym._mdp.tails import Tail
 from aoi_gym._mdp.whittle import MAX_STATES, whittle_indices
 from aoi_gym._problem import Floats, Ints
 from aoi_gym.models import Client

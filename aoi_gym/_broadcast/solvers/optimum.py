@@ -16,7 +16,7 @@ from aoi_gym._broadcast.solvers.grid import Grid, frame_work, grid_size
 from aoi_gym._broadcast.solvers.renewal import LONG_WAIT, head_start
 from aoi_gym._checks import TooLargeError
 from aoi_gym._mdp.caps import Trial, settle
-from aoi_gym._mdp.value_iteration import backward_induction, relative_value_iteration
+from aoi_gym._mdp.iteration import backward_induction, relative_value_iteration
 from aoi_gym._problem import Floats, Ints
 
 MAX_STATES = 20_000_000
@@ -43,7 +43,9 @@ def long_run_optimum(clients: ClientArrays) -> GridOptimum:
         if caps.max() >= LONG_WAIT and clients.network.cost.power is not None:
             guess = long_run_dual(clients) if earlier is None else earlier.value
             values = head_start(grid, values, guess)
-        value, values = relative_value_iteration(grid.backup, values, most, grid.unit)
+        value, _, values = relative_value_iteration(
+            lambda v: (grid.backup(v), None), values, most, grid.unit
+        )
         return GridOptimum(max(value, 0.0), grid, values)
 
     return _refine(solve, clients, None, MAX_WORK)

@@ -8,7 +8,7 @@ is only a starting point: value iteration still checks it.
 import numpy as np
 
 from aoi_gym._broadcast.solvers.grid import Grid
-from aoi_gym._mdp.value_iteration import TOLERANCE
+from aoi_gym._mdp.iteration import FINE_TOLERANCE
 from aoi_gym._problem import Floats
 
 LONG_WAIT = 120  # The cap from which sweeping pays.
@@ -30,7 +30,7 @@ def head_start(grid: Grid, values: Floats, cost: float) -> Floats:
         swept -= correction * waits
         change = np.ptp(swept[[0, -1]] - values[[0, -1]])
         swept -= swept.flat[0]
-        if change <= TOLERANCE * cost:
+        if change <= FINE_TOLERANCE * cost:
             values = swept
             break
         # Slow progress means that the other clients' ages go round a cycle, which damping ends.

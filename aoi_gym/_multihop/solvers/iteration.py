@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._checks import TooLargeError
-from aoi_gym._mdp.value_iteration import backward_induction, relative_value_iteration
+from aoi_gym._mdp.iteration import backward_induction, relative_value_iteration
 from aoi_gym._multihop import joint
 from aoi_gym._multihop.solvers.actions import Actions
 from aoi_gym._problem import Floats
@@ -37,5 +37,5 @@ def least_mean_cost(operator: Operator, frames: int | None) -> float:
     """From state 0, over so many slots or in the long run."""
     values = np.zeros(len(operator.choices))
     if frames is None:
-        return relative_value_iteration(operator, values, sys.maxsize)[0]
+        return relative_value_iteration(lambda v: (operator(v), None), values, sys.maxsize)[0]
     return float(backward_induction(operator, values, frames, sys.maxsize)[0]) / frames
