@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import itertools
 import re
-from collections import Counter
+import statistics
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -143,18 +143,16 @@ def read_table(path: Path, limit: int, is_header: IsHeader, most: Callable[[int]
     sheet = read_sheet(path, limit)
     sample = list(itertools.islice(sheet.rows, SAMPLE))
     header, start = _layout(path, sheet.delimiter, sample, is_header)
-    body = [row for row in sample[start:] if not row.is_comment]
-    usual = Counter(len(row.cells) for row in reversed(body)).most_common(1)
-    width = usual[0][0] if usual else 0
+    body = _uncommented(sample[start:])
     if header is not None and _has_row_names(header, body, sheet.delimiter):
         header = ["", *header]
-    width = width if header is None else len(header)
+    width = _commonest([len(row.cells) for row in body], 0) if header is None else len(header)
     too_many = ValueError(f"{path} has more rows than the limit of {most(width):,}")
     if sheet.size > most(width) + SAMPLE:
         raise too_many
+    like = list(map(cells.is_value, body[0].cells)) if body else []
     parts: list[NDArray[Any]] = [np.empty((0, width), TEXT)]
     lines: list[int] = []
-    like = list(map(cells.is_value, body[0].cells)) if body else []
     rows = itertools.chain(sample[start:], sheet.rows)
     while batch := list(itertools.islice(rows, 1 + 20_000 // (width + 1))):
         batch = [row for row in batch if _is_data(path, row, width, like)]
@@ -168,6 +166,15 @@ def read_table(path: Path, limit: int, is_header: IsHeader, most: Callable[[int]
         used = list(range(used[0], used[-1] + 1))
     kept = None if header is None else [header[c] for c in used]
     return Table(str(path), kept, [grid[:, c] for c in used], lines, sample[: start - bool(header)])
+
+
+def _uncommented(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if not row.is_comment]
+
+
+def _commonest(items: list[Any], default: Any) -> Any:
+    """The last of the most frequent items, since titles come first."""
+    return statistics.mode(reversed(items)) if items else default
 
 
 def _is_data(path: Path, row: Row, width: int, like: list[bool]) -> bool:
@@ -196,48 +203,59 @@ def _layout(
     path: Path, delimiter: str, sample: list[Row], is_header: IsHeader
 ) -> tuple[list[str] | None, int]:
     """The header if there is one, and the place in `sample` of the first row below it."""
+    # A row's pattern says which of its cells are values. The data has the commonest pattern.
     patterns = [() if row.is_comment else tuple(map(cells.is_value, row.cells)) for row in sample]
-    usual = Counter(filter(any, reversed(patterns))).most_common(1)
-    first = patterns.index(usual[0][0]) if usual else len(sample)
-    width = len(usual[0][0]) if usual else 0
-    headers = [_titles(row, delimiter) for row in sample]
+    usual = _commonest(list(filter(any, patterns)), ())
+    first = patterns.index(usual) if usual else len(sample)
     # The last header above the numbers counts, since a title may be a word such as "PDR".
     for place in (*reversed(range(first)), *range(first, len(sample))):
-        if is_header(headers[place]) and not any(patterns[place]):
+        if not any(patterns[place]) and is_header(header := _titles(sample[place], delimiter)):
             if place > first and sample[place].line == sample[place - 1].line + 1:
                 raise ValueError(
                     f"{path}: row {sample[first].line} is above the header, but looks like the "
                     "rows below it; move it down, or remove it"
                 )
-            return headers[place], place + 1
+            return header, place + 1
+    return _layout_by_form(path, delimiter, sample, first, len(usual))
+
+
+def _layout_by_form(
+    path: Path, delimiter: str, sample: list[Row], first: int, width: int
+) -> tuple[list[str] | None, int]:
+    """`_layout` where no title is known. Goes up from the `first` row that is surely data."""
     start = first
     for place in reversed(range(first)):
-        row, header = sample[place], headers[place]
-        body = [row for row in sample[place + 1 :] if not row.is_comment]
+        row, body = sample[place], _uncommented(sample[place + 1 :])
+        header = _titles(row, delimiter)
         fits = len(header) == width or _has_row_names(header, body, delimiter)
         if row.is_comment and (not fits or _PROSE.search(" ".join(header))):
             continue
         # Too many titles or too few are a fault to report, unless they are a title's words.
         if delimiter != " " and len(header) > 1:
             fits = fits or len(header) > width or " " not in "".join(header)
-        values = list(filter(cells.is_value, header))
-        # Clients may be numbered, beside a column of times or in a comment.
-        beside = (
-            row.is_comment or titles.role(header[0]) in ("", "time", "index") or len(values) > 2
-        )
-        beside = beside and (place == 0 or row.is_comment or len(values) > 1)
-        numbered = beside and all(map(str.isdigit, values)) and place == first - 1
-        is_dated = all(cells.is_date(own.cells[0]) for own in (row, *body[:1]))
-        if fits and not is_dated and (not values or numbered):
-            if all(map(_UNITS.fullmatch, header)) and place:
+        has_values = any(map(cells.is_value, header))
+        has_date = all(cells.is_date(own.cells[0]) for own in (row, *body[:1]))
+        is_numbered = place == first - 1 and _numbers_clients(header, row.is_comment, place == 0)
+        if fits and not has_date and (is_numbered or not has_values):
+            if place and all(map(_UNITS.fullmatch, header)):
                 raise ValueError(f"{path}: row {row.line} seems to hold units; remove it")
             return header, place + 1
         adjoins = place == start - 1 and body and body[0].line == row.line + 1
-        if (values and len(header) == width) or (adjoins and (values or is_dated)):
+        if (has_values and len(header) == width) or (adjoins and (has_values or has_date)):
             start = place  # It is a row of data, and if it is faulty it is refused as one.
         elif not adjoins:
             break
     return None, start
+
+
+def _numbers_clients(header: list[str], is_comment: bool, is_top: bool) -> bool:
+    """Whether a row's values are the numbers of clients, as in "time,1,2" or "# 1 2"."""
+    values = list(filter(cells.is_value, header))
+    if not all(map(str.isdigit, values)):
+        return False
+    if is_comment or len(values) > 2:
+        return True
+    return titles.role(header[0]) in ("", "time", "index") and (is_top or len(values) == 2)
 
 
 def _titles(row: Row, delimiter: str) -> list[str]:
