@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import titles
-from aoi_gym._files.documents import JSON_SUFFIXES, read_document, renamed
-from aoi_gym._files.frames import is_wrapped
-from aoi_gym._files.reading import MAX_BYTES, data_table, network_table
+from aoi_gym._files import cells
+from aoi_gym._files.reading import MAX_BYTES, data_table, is_wrapped, network_table
 from aoi_gym._files.table import Table
+from aoi_gym._files.text import JSON_SUFFIXES, read_document, renamed
 from aoi_gym._problem import AnyNetwork
 from aoi_gym._scenarios import SCENARIOS, scenario_name
 
@@ -107,14 +106,14 @@ def _parts(document: Any) -> tuple[Any, Mapping[str, Any]]:
     """A document's table if it has one, as `[[clients]]` or as pandas writes it, and the rest."""
     if not isinstance(document, dict) or is_wrapped(document):
         return document, {}
-    names = {key: titles.field_name(key) for key in document}
+    names = {key: cells.field_name(key) for key in document}
     if set(names.values()) & set(_KINDS):
         return None, document
     for key, value in document.items():
         nested = isinstance(value, dict) or (isinstance(value, list) and dict in map(type, value))
         if (
             nested
-            and titles.role(key.removesuffix("s")) == "names"
+            and cells.role(key.removesuffix("s")) == "names"
             and "success" not in names.values()
         ):
             return value, {other: document[other] for other in document if other != key}

@@ -9,13 +9,13 @@ from aoi_gym._age_cost import per_client_part
 from aoi_gym._broadcast import network
 from aoi_gym._broadcast.network import BroadcastNetwork, Network, RandomNetworks
 from aoi_gym._broadcast.trace import Trace
-from aoi_gym._files import cells, titles
+from aoi_gym._files import cells
 from aoi_gym._files.clients import client_fields
-from aoi_gym._files.documents import as_numbers, renamed
+from aoi_gym._files.text import as_numbers, renamed
 from aoi_gym._networks import check_fields
 
 FIELDS = ("clients", *network.FIELDS)
-field_name, from_table = titles.field_name, client_fields
+field_name, from_table = cells.field_name, client_fields
 
 
 def field_value(name: str, value: Any, folder: Path) -> Any:

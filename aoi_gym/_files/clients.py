@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import cells, titles, traces
+from aoi_gym._files import cells, traces
 from aoi_gym._files.table import ABSENT, Table
 
 # Each field's check, and what a record means by leaving out a key that others have.
@@ -27,20 +27,20 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
 def is_header(row: list[str]) -> bool:
-    return "success" in map(titles.role, row[:100])
+    return "success" in map(cells.role, row[:100])
 
 
 def client_fields(table: Table) -> dict[str, Any]:
     """The `Network` fields in a table of clients."""
     _check_header(table)
-    meanings = [titles.field_of(title) for title in table.titles]
+    meanings = [cells.field_of(title) for title in table.titles]
     meanings = [
         "success" if is_header([t]) else m for t, m in zip(table.titles, meanings, strict=True)
     ]
     places = table.places(meanings, (*_FIELDS, "names"))
     others = [column for column in range(len(meanings)) if column not in places.values()]
     # Without a column called name, one such as node names the clients, or else the row names do.
-    labels = [c for c in others if titles.role(table.titles[c]) in ("names", "sender", "receiver")]
+    labels = [c for c in others if cells.role(table.titles[c]) in ("names", "sender", "receiver")]
     labels += [c for c in others if _has_row_names(table, c)]
     label = places.pop("names", labels[0] if labels else None)
     for column in others:
@@ -70,7 +70,7 @@ def _names(table: Table, column: int) -> list[str]:
 
 
 def _check_header(table: Table) -> None:
-    roles = set(map(titles.role, table.titles))
+    roles = set(map(cells.role, table.titles))
     links = "A table of links needs flows: add --flow SOURCE:DESTINATION, or flows= in Python"
     if {"sender", "receiver"} <= roles:
         raise ValueError(f"{table.source} has a sender and a receiver in each row. {links}")
@@ -85,14 +85,14 @@ def _check_header(table: Table) -> None:
         raise ValueError(f"{table.source} has a header but no clients; add one row for each client")
     for row in table.above:  # A title is skipped, but "slots_per_frame,2" was meant to count.
         setting = re.fullmatch(r"[# ]*(\D+?)[\s=:]+(-?[\d.,]+%?|\w+)", " ".join(row.cells)[:200])
-        field = titles.field_of(setting[1]) if setting else ""
+        field = cells.field_of(setting[1]) if setting else ""
         of_clients = setting and field in _FIELDS and cells.is_value(setting[2])
         if field in _WHOLE_NETWORK or (of_clients and field != "success"):
             raise _not_a_column(f"{table.source}: row {row.line}", field)
 
 
 def _has_row_names(table: Table, column: int) -> bool:
-    if table.titles[column] != "X" and titles.role(table.titles[column]) not in ("", "index"):
+    if table.titles[column] != "X" and cells.role(table.titles[column]) not in ("", "index"):
         return False
     return not any(cells.is_value(x) or cells.is_date(x) for x in table.texts(column)[:100])
 
@@ -100,12 +100,12 @@ def _has_row_names(table: Table, column: int) -> bool:
 def _skip(table: Table, column: int) -> None:
     """Pass over an index or a remark. Refuse a column that may be meant to change the result."""
     title, texts, where = table.titles[column], table.texts(column), table.where(column)
-    field, role = titles.field_of(title), titles.role(title)
+    field, role = cells.field_of(title), cells.role(title)
     numeric = any(cells.number(text) is not None for text in texts[:100])
     counts = all(map(str.isdigit, texts)) or not numeric
     if field in _WHOLE_NETWORK:
         raise _not_a_column(where, field)
-    is_time = titles.is_clock(title) or (role == "time" and not numeric)
+    is_time = cells.is_clock(title) or (role == "time" and not numeric)
     if is_time or role == "notes" or ((role in ("", "index") or title == "X") and counts):
         return
     if not title:
@@ -127,7 +127,7 @@ def _not_a_column(where: str, field: str) -> ValueError:
 def _numbers(table: Table, column: int, field: str, commas: bool) -> tuple[float, ...]:
     """A column's checked values. `commas` says that the file is known to use decimal commas."""
     (check, usual), title = _FIELDS[field], table.titles[column]
-    if field in ("deadline", "initial_ages", "arrivals") and titles.unit(title) not in (
+    if field in ("deadline", "initial_ages", "arrivals") and cells.unit(title) not in (
         *("", "%", "frames", "frame", "per frame", "1/frame"),
     ):
         raise ValueError(f"{table.where(column)} has a unit other than frames; convert its values")

@@ -9,7 +9,7 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import cells, titles
+from aoi_gym._files import cells
 from aoi_gym._files.table import Table
 from aoi_gym._files.text import read_text
 
@@ -20,7 +20,7 @@ _SETTINGS = ("weights", "flow", "flows", "interference", "routing")
 
 
 def is_header(row: list[str]) -> bool:
-    return set(COLUMNS) <= set(map(titles.role, row[:100]))
+    return set(COLUMNS) <= set(map(cells.role, row[:100]))
 
 
 def link_triples(table: Table) -> list[tuple[int | str, int | str, float]]:
@@ -60,7 +60,7 @@ def _places(table: Table) -> list[int]:
     """The columns of the sender, the receiver and the success. With no header they come so."""
     if table.header is None and len(table.columns) == 3:
         return [0, 1, 2]
-    roles = list(map(titles.role, table.titles))
+    roles = list(map(cells.role, table.titles))
     if not is_header(table.titles):
         table.refuse_losses()
         found = checks.shown(table.header) if table.header else "no header, nor three columns"
@@ -74,7 +74,7 @@ def _places(table: Table) -> list[int]:
         if len(row.cells) > 1 or re.search("[=:]", row.cells[0])
     ]
     for where, title in [*above, *((table.where(c), t) for c, t in enumerate(table.titles))]:
-        if (field := titles.field_of(title.lstrip("# "))) in _SETTINGS:
+        if (field := cells.field_of(title.lstrip("# "))) in _SETTINGS:
             raise ValueError(
                 f"{where} sets {field}, which is not a property of a link; remove it, and give it "
                 "as an option or in a TOML file"
@@ -111,7 +111,7 @@ def graph_records(path: Path, limit: int) -> list[dict[str, Any]]:
     records = []
     for one, other, own in graph.edges(data=True):
         values = graph.graph.get("edge_default", {}) | own
-        kept = {k: v for k, v in values.items() if titles.role(k) == "success" or titles.is_loss(k)}
+        kept = {k: v for k, v in values.items() if cells.role(k) == "success" or cells.is_loss(k)}
         if not kept:
             raise ValueError(
                 f"{path}: an edge has {checks.shown(list(values))} but no attribute called success "

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import cells, titles
+from aoi_gym._files import cells
 from aoi_gym._files.rows import SAMPLE, Row, read_sheet
 
 TEXT = np.dtypes.StringDType()
@@ -65,7 +65,7 @@ class Table:
             empty = cell in ("", ABSENT)
             found = "is empty" if empty else f"holds {checks.shown(cell)}, not a number"
             raise ValueError(f"{self.where(column, row)} {found}; give a number, or remove the row")
-        if not (self.header and titles.is_percent(self.header[column])):
+        if not (self.header and cells.is_percent(self.header[column])):
             return values
         texts = self.texts(column)
         if 0 < values.max() <= 1 and not any("%" in text for text in texts):
@@ -77,7 +77,7 @@ class Table:
 
     def probabilities(self, column: int, words: dict[str, float] = cells.BOOLEANS) -> Any:
         """A column that must hold probabilities of success, which may be 0."""
-        if self.header and titles.is_loss(self.header[column]):
+        if self.header and cells.is_loss(self.header[column]):
             raise holds_losses(self.where(column))
         values = self.numbers(column, words)
         for row in np.flatnonzero((values < 0) | (values > 1))[:1].tolist():
@@ -100,13 +100,13 @@ class Table:
     def refuse_losses(self) -> None:
         """Refuse the first column whose title speaks of losses."""
         for column, title in enumerate(self.titles):
-            if titles.is_loss(title):
+            if cells.is_loss(title):
                 raise holds_losses(self.where(column))
 
     def refuse_summaries(self, column: int) -> None:
         """Refuse a row of totals or means, by its label in this column or by its lack of one."""
         texts = self.texts(column)
-        for label in filter(titles.is_summary, dict.fromkeys(texts[:3] + texts[-20:])):
+        for label in filter(cells.is_summary, dict.fromkeys(texts[:3] + texts[-20:])):
             raise ValueError(
                 f"{self.source}: row {self.lines[texts.index(label)]} is labelled "
                 f"{checks.shown(label)}, so it seems to sum up the others; remove it, or rename it"
@@ -255,7 +255,7 @@ def _numbers_clients(header: list[str], is_comment: bool, is_top: bool) -> bool:
         return False
     if is_comment or len(values) > 2:
         return True
-    return titles.role(header[0]) in ("", "time", "index") and (is_top or len(values) == 2)
+    return cells.role(header[0]) in ("", "time", "index") and (is_top or len(values) == 2)
 
 
 def _titles(row: Row, delimiter: str) -> list[str]:
@@ -271,7 +271,7 @@ def _has_row_names(header: list[str], body: list[Row], delimiter: str) -> bool:
     if {len(row.cells) for row in body} != {len(header) + 1} or len(set(names)) < len(names):
         return False
     # The extra cell could also come from a space in a name, or from a decimal comma.
-    is_named = "names" in map(titles.role, header)
+    is_named = "names" in map(cells.role, header)
     if not all(map(str.isdigit, names)):
         return not any(map(cells.is_value, names)) and not is_named
     found = {cell for row in body for cell in row.cells[1:]}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import cells, titles
+from aoi_gym._files import cells
 from aoi_gym._files.table import TEXT, Table, holds_losses
 
 _OUTCOMES = cells.BOOLEANS | {"ok": 1.0, "success": 1.0, "received": 1.0, "yes": 1.0, "ack": 1.0}
@@ -22,7 +22,7 @@ Trace = tuple[tuple[str, ...] | None, Any]  # The clients' names if known, and `
 
 def is_header(row: list[str]) -> bool:
     """Whether a row is the header of a log. That of another trace may hold any names."""
-    roles = set(map(titles.role, row[:100]))
+    roles = set(map(cells.role, row[:100]))
     return bool(
         {"time", "index"} & roles
         and {"names", "sender", "receiver"} & roles
@@ -35,7 +35,7 @@ def trace_in(table: Table) -> Trace:
         raise ValueError(f"{table.source} has no rows of numbers; give one row for each slot")
     for row in table.above:
         text = " ".join(row.cells)
-        if titles.is_loss(text) and not re.search("success|pdr", text.lower()):
+        if cells.is_loss(text) and not re.search("success|pdr", text.lower()):
             remedy = "; or if it does hold successes, remove that row"
             raise holds_losses(f"{table.source}: by its row {row.line}, the file", remedy)
     roles = _log_roles(table)
@@ -77,11 +77,11 @@ def _from_columns(table: Table) -> Trace:
     for column in skipped:
         _refuse_log(table, column, clients)
     names = [table.titles[column] for column in clients]
-    roles = list(map(titles.role, names))
+    roles = list(map(cells.role, names))
     for column, name in zip(clients, names, strict=True):
         if table.header and not name:
             raise ValueError(f"{table.where(column)} is empty in the header; name it, or remove it")
-        if titles.is_measure(name) or ("success" in roles and titles.role(name) in _OF_CLIENTS):
+        if cells.is_measure(name) or ("success" in roles and cells.role(name) in _OF_CLIENTS):
             raise ValueError(
                 f"{table.where(column)} does not seem to be a client, and a trace has a column for "
                 f"each; remove or rename it, or pass a table of clients as the network{_IF_A_LOG}"
@@ -102,7 +102,7 @@ def _is_no_client(table: Table, column: int) -> bool:
     title, values = table.titles[column], table.values(column)
     if np.isinf(values).any():
         return False  # It is refused as a client's.
-    role, texts = titles.role(title), table.columns[column][:50].astype(TEXT).tolist()
+    role, texts = cells.role(title), table.columns[column][:50].astype(TEXT).tolist()
     untitled = not title and (table.header is not None or column == 0)
     if np.isnan(values).all() or all(map(cells.is_date, texts[:2])):
         row_names = untitled and len(set(texts)) == len(texts)
@@ -115,7 +115,7 @@ def _is_no_client(table: Table, column: int) -> bool:
     if role in ("time", "index") or untitled:
         table.refuse_summaries(column)
     steps, levels = np.diff(values), np.unique(values)
-    rises, beyond = bool((steps >= 0).all()), levels[-1] > 1 and not titles.is_percent(title)
+    rises, beyond = bool((steps >= 0).all()), levels[-1] > 1 and not cells.is_percent(title)
     if role in ("time", "index") or (untitled and table.header):
         whole = beyond and not (values % 1).any()
         one_way = rises or (steps < 0).all()
@@ -149,7 +149,7 @@ def _refuse_log(table: Table, time: int, clients: list[int]) -> None:
         once_each = slots < len(set(zip(times, links, strict=True))) == len(links)
         in_turn = links[0] != links[1] and links[2:] == links[:-2]
         if (once_each and len(links) > 0.8 * slots * len(set(links))) or (
-            in_turn and titles.role(table.titles[column]) in ("", "names", "sender", "receiver")
+            in_turn and cells.role(table.titles[column]) in ("", "names", "sender", "receiver")
         ):
             raise ValueError(
                 f"{table.where(column)} repeats its values as a log's links do, and a client does "
@@ -159,7 +159,7 @@ def _refuse_log(table: Table, time: int, clients: list[int]) -> None:
 
 def _log_roles(table: Table) -> tuple[int, list[int], int] | None:
     """The columns of a log's time, of its link or the link's two ends, and of its outcome."""
-    words, roles = list(map(titles.field_of, table.titles)), list(map(titles.role, table.titles))
+    words, roles = list(map(cells.field_of, table.titles)), list(map(cells.role, table.titles))
 
     def having(*wanted: str) -> list[int]:
         return [c for role in wanted for c, own in enumerate(roles) if own == role]
@@ -173,7 +173,7 @@ def _log_roles(table: Table) -> tuple[int, list[int], int] | None:
     if not times or not links:
         return None
     for column in set(range(len(roles))) - {*times, *links} if not outcomes else ():
-        if titles.is_loss(table.titles[column]):
+        if cells.is_loss(table.titles[column]):
             raise holds_losses(table.where(column))
         worded = all(cell.lower() in _OUTCOMES for cell in table.texts(column)[:50])
         if worded and words[column] in ("status", "result"):

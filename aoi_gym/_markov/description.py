@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import cells, titles
-from aoi_gym._files.documents import as_numbers, renamed
+from aoi_gym._files import cells
 from aoi_gym._files.table import Table
+from aoi_gym._files.text import as_numbers, renamed
 from aoi_gym._markov import network
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.records import counted_models
@@ -202,8 +202,8 @@ def _client(entry: Any, changes: dict[str, Any]) -> Client:
 def field_name(key: str) -> str:
     """The field that a key stands for, in any letter case and in the usual notation."""
     word = cells.keyword(key)
-    synonym = {"weights": "weight", "names": word}.get(titles.field_name(word))
-    return word if word in FIELDS else synonym or titles.field_name(word)
+    synonym = {"weights": "weight", "names": word}.get(cells.field_name(word))
+    return word if word in FIELDS else synonym or cells.field_name(word)
 
 
 def field_value(name: str, value: Any, folder: Path) -> Any:

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from aoi_gym import _checks as checks
-from aoi_gym._files import cells, titles
-from aoi_gym._files.documents import as_numbers, renamed
+from aoi_gym._files import cells
 from aoi_gym._files.links import link_triples, refuse_lookalikes
 from aoi_gym._files.table import Table
+from aoi_gym._files.text import as_numbers, renamed
 from aoi_gym._multihop.network import FIELDS, MultiHopNetwork
 from aoi_gym._networks import check_fields
 
@@ -61,7 +61,7 @@ def _positional(field: str, place: int, item: Any) -> Any:
         return item
     keys = _LINK_KEYS if field == "links" else _FLOW_KEYS
     with checks.prefixed(f"{field}[{place}]"):
-        named = renamed(item.items(), titles.role if field == "links" else _flow_key)
+        named = renamed(item.items(), cells.role if field == "links" else _flow_key)
         for key in named:
             checks.one_of("key", key, keys)
         if missing := [key for key in keys if key not in named and key != "weight"]:
@@ -70,4 +70,4 @@ def _positional(field: str, place: int, item: Any) -> Any:
 
 
 def _flow_key(key: str) -> str:
-    return _FLOW_KEY_OF.get(titles.role(key), titles.role(key))
+    return _FLOW_KEY_OF.get(cells.role(key), cells.role(key))

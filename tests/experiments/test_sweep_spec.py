@@ -201,6 +201,13 @@ def test_a_faulty_spec_is_refused_before_any_work(read, text, message):
         read(text)
 
 
+def test_a_run_folder_on_a_cluster_needs_only_the_files_that_are_read(tmp_path):
+    code = "import pathlib\n(pathlib.Path(__file__).parent / 'parts/run.json').read_text()\n"
+    changes = {"code/mine.py": code + "act = lambda _: 0", "code/parts/run.json": "1"}
+    changes["spec.toml"] = FILES["spec.toml"].replace("choice.txt", "run.json")
+    assert "error" not in result(packed(with_files(tmp_path, changes)))
+
+
 @pytest.mark.parametrize("name", ["mine.txt", "data/mine.txt"])
 def test_code_on_a_cluster_cannot_go_on_without_a_file_that_it_would_find_here(tmp_path, name):
     code = (

@@ -156,7 +156,8 @@ class _Recorder:
             self._reads.note(name, found)
         if Path(path).name == "run.json":
             for file in set(run_files(Path(path).parent)) - {Path(path)}:
-                self.read(str(file))
+                if file.stat().st_size:  # On a cluster, a file that was not sent is empty.
+                    self.read(str(file))
 
     def write(self, path: str) -> None:
         self.make(path, _kind(path))

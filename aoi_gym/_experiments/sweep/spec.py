@@ -19,8 +19,7 @@ from aoi_gym._experiments.networks import DEFINING_FIELDS, LISTING_FIELDS, names
 from aoi_gym._experiments.policies import BUILT_IN, is_own, policy_labels
 from aoi_gym._experiments.sweep.plan import BOUND, SCALE, Axis, Code, Method, Plan
 from aoi_gym._files.cells import keyword
-from aoi_gym._files.documents import as_numbers, parse_document, renamed
-from aoi_gym._files.text import MEGABYTE, read_text
+from aoi_gym._files.text import MEGABYTE, as_numbers, parse_document, read_text, renamed
 from aoi_gym._networks import Kind, fields_in, kind_of, resolve
 from aoi_gym._problem import AnyNetwork
 from aoi_gym._scenarios import SCENARIOS, scenario_name
