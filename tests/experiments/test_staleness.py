@@ -227,7 +227,7 @@ def test_a_network_that_is_random_without_a_seed_is_refused():
         ("os.listdir(os.path.dirname(__file__))", "code"),
         ("os.listdir()", "."),
         ("Path().rglob('*.txt')", "beside/out"),
-        ("sys.path.append('.') or __import__('glob').glob('*')", "."),
+        ("sys.path.append(os.curdir) or __import__('glob').glob('*')", "."),
         ("__import__('glob').glob('data/*')", "data"),
     ],
 )
