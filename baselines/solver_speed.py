@@ -11,7 +11,6 @@ from collections.abc import Callable
 import numpy as np
 
 from aoi_gym import Network, compare, theory
-from aoi_gym._broadcast.solvers.floors import episode_floor
 from aoi_gym._evaluation.provenance import provenance, provenance_lines
 
 FIG6 = [Network.load("two-clients", slots_per_frame=slots) for slots in range(1, 11)]
@@ -30,7 +29,7 @@ TASKS: list[tuple[str, float, Callable[[], object]]] = [
     (
         "The optimum that `compare` shows, `four-clients`",
         1,
-        lambda: episode_floor(Network.load("four-clients"), 200),
+        lambda: Network.load("four-clients")._problem.floor(200),
     ),
     (
         "A default `compare` of the baselines, 300 clients",

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym import _checks as checks
+from aoi_gym._broadcast.clients import AGES_ONLY
 from aoi_gym._broadcast.network import Network
-from aoi_gym._broadcast.solvers.scope import AGES_ONLY
 from aoi_gym._observation import unpack
 
 MAX_STATES = 10_000_000

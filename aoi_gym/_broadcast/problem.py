@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from aoi_gym._broadcast import bounds, exact
 from aoi_gym._broadcast.baselines.compiled import CompiledRule
 from aoi_gym._broadcast.baselines.index import IndexRule
 from aoi_gym._broadcast.baselines.optimal import OptimalRule
@@ -12,13 +13,10 @@ from aoi_gym._broadcast.learning import BroadcastLearning
 from aoi_gym._broadcast.network import BroadcastNetwork, Network, fixed
 from aoi_gym._broadcast.numbering import AgeNumbering
 from aoi_gym._broadcast.scene import BroadcastScene
+from aoi_gym._broadcast.settling import settling_frames, stability_warnings, unseen_cost
 from aoi_gym._broadcast.sim import indices
 from aoi_gym._broadcast.sim.draws import drawn_network
 from aoi_gym._broadcast.sim.simulator import BroadcastSimulator
-from aoi_gym._broadcast.solvers import floors, values
-from aoi_gym._broadcast.solvers.rare_ages import unseen_cost
-from aoi_gym._broadcast.solvers.settling import settling_frames
-from aoi_gym._broadcast.solvers.stability import stability_warnings
 from aoi_gym._problem import Bound, Decide, Problem, Rule, Service
 
 _INDICES = {"greedy": indices.GREEDY, "max-weight": indices.MAX_WEIGHT, "whittle": indices.WHITTLE}
@@ -81,31 +79,31 @@ class BroadcastProblem(Problem):
         return "whittle"
 
     def optimum(self, frames: int | None) -> float:
-        return values.optimum(self.network, frames)
+        return exact.optimum(self.network, frames)
 
     def lagrangian_bound(self, frames: int | None) -> float:
-        return values.lagrangian_bound(self.network, frames)
+        return bounds.lagrangian_bound(self.network, frames)
 
     def expected_cost(self, decide: Decide, rule: Rule | None, frames: int | None) -> float:
         if not isinstance(rule, RandomizedRule):
-            return values.expected_cost(self.network, decide, frames)
+            return exact.expected_cost(self.network, decide, frames)
         network = fixed(self.network, "expected_cost")
         if rule.policy != indices.OWN_SHARES and not isinstance(rule.network, Network):
             rule = RandomizedRule(network)
-        return values.expected_randomized_cost(network, rule.shares(), frames)
+        return exact.expected_randomized_cost(network, rule.shares(), frames)
 
     def floor(self, frames: int) -> Bound | None:
-        return floors.episode_floor(fixed(self.network, "a floor"), frames)
+        return exact.floor(fixed(self.network, "a floor"), frames)
 
     def floors(
         self, frames: int, seeds: Sequence[int]
     ) -> Iterator[tuple[Bound | None, float | None]]:
         if isinstance(self.network, Network):
             return super().floors(frames, seeds)
-        return floors.drawn_floors(self.network, frames, seeds)
+        return bounds.drawn_floors(self.network, frames, seeds)
 
     def long_run_bound(self) -> float | None:
-        return floors.long_run_bound(fixed(self.network, "a bound"))
+        return bounds.long_run_bound(fixed(self.network, "a bound"))
 
     @property
     def long_run_name(self) -> str:

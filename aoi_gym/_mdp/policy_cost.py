@@ -1,118 +1,130 @@
-"""The exact cost of a stationary policy, from its joint Markov chain."""
+"""The exact cost of a stationary policy for clients that are given as tables."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from aoi_gym._checks import TooLargeError
 from aoi_gym._mdp import iteration, joint
-from aoi_gym._mdp.joint import Size, joint_size, strides
-from aoi_gym._mdp.solve import occupancy
+from aoi_gym._mdp.chain import Chain, Moves, States, joint_moves, whole_shares
 from aoi_gym._mdp.system import System
 from aoi_gym._problem import Floats, Ints
 
+# From states `[batch, client]` to actions `[batch, client]`, or to actions `[batch, k, client]`
+# with their probabilities `[batch, k]`. Keeping to the channels is the policy's duty.
+TablePolicy: TypeAlias = Callable[[Ints], Any]
+
 _MAX_KEPT = 200_000_000  # Clients' actions, over all states.
+_BATCH = 65_536
 
 
 class PolicyCost(NamedTuple):
     value: float  # In units of J.
     visits: list[Floats]  # Each client's share of slots in each state.
-    usage: dict[str, Floats]  # Each client's mean a slot.
 
 
 class _Decisions(NamedTuple):
     """Every joint action that the policy may take, in order of the states."""
 
-    states: Ints
+    states: Ints  # Places in the batch that it was asked about.
     actions: Any  # `[decision, client]`.
     weights: Floats
+    costs: Floats  # Summed over the clients.
 
 
-def policy_cost(
-    system: System, policy: Callable[[Ints], Any], frames: int | None = None
-) -> PolicyCost:
-    """A policy's means over `frames` slots from the start, or in the long run.
-
-    From states `[batch, client]`, the policy returns actions `[batch, client]`, or actions
-    `[batch, k, client]` with their probabilities `[batch, k]`. An action that is not allowed
-    counts as waiting. Keeping to the channels is the policy's duty.
-    """
-    steps, asker = strides(system), _Asker(system, policy)
-    states = float(np.prod([float(table.size) for table in system.tables]))
+def policy_cost(system: System, policy: TablePolicy, frames: int | None = None) -> PolicyCost:
+    """A policy's means over `frames` slots from the start, or in the long run."""
+    joint.strides(system)  # It refuses a system that is far too large.
+    count = np.prod([float(table.size) for table in system.tables])
     spread = np.prod([len(table.targets) / table.costs.size for table in system.tables])
-    if spread > 100 and states * spread > 1e7 and states <= joint.MAX_STATES:
-        codes = np.arange(int(states))
-        for done in range(0, len(codes), 65_536):
-            asker(joint.local_states(system, codes[done : done + 65_536]))
-        decisions = asker.decisions()
-        shares = _factored_occupancy(system, decisions, frames)
+    states: Any
+    if spread > 100 and count * spread > 1e7 and count <= joint.MAX_STATES:
+        states = joint.local_states(system, np.arange(int(count)))
+        shares, costs = _client_by_client(system, policy, states, frames)
     else:
-        whole = joint.explore(system, asker, Size(states, np.inf, np.inf, np.inf))
-        codes, decisions = whole.codes, asker.decisions()
-        shares = occupancy(whole.mdp.mixed(decisions.weights), frames)
-
-    frequencies = shares[decisions.states] * decisions.weights
-    codes, count = codes[decisions.states], len(system.tables)
-    total, visits = 0.0, []
-    usage = {name: np.zeros(count) for table in system.tables for name in table.usage}
-    for client, table in enumerate(system.tables):
-        cells = codes // steps[client] % table.size * len(table.actions)
-        own = np.bincount(cells + decisions.actions[:, client], frequencies, table.costs.size)
-        total += float(own @ table.costs.ravel())
-        visits.append(own.reshape(table.costs.shape).sum(axis=1))
-        for name, amounts in table.usage.items():
-            usage[name][client] = own @ amounts.ravel()
-    return PolicyCost(total / count, visits, usage)
+        chain = _chain(system, policy)
+        shares = whole_shares(chain, frames)
+        states, costs = chain.states, chain.costs
+    pairs = zip(system.tables, states.T, strict=True)
+    visits: Any = [np.bincount(own, shares, table.size) for table, own in pairs]
+    return PolicyCost(float(shares @ costs) / len(system.tables), visits)
 
 
-class _Asker:
-    """Asks a policy about states in turn, and keeps its answers."""
-
-    def __init__(self, system: System, policy: Callable[[Ints], Any]) -> None:
-        self._tables, self._policy = system.tables, policy
-        self._type = np.min_scalar_type(max(len(table.actions) for table in system.tables))
-        self._answers: list[_Decisions] = []
-        self._asked = self._kept = 0
-
-    def __call__(self, states: Ints) -> tuple[Ints, Floats]:
-        answer = self._policy(states.copy())
-        if not isinstance(answer, tuple):
-            answer = np.asarray(answer)[:, None], np.ones((len(states), 1))
-        actions, weights = np.array(answer[0], np.int64), np.asarray(answer[1], float)
-        for client, table in enumerate(self._tables):
-            actions[..., client] *= table.allowed[states[:, client, None], actions[..., client]]
-        rows, options = np.nonzero(weights > 0)
-        taken = actions[rows, options].astype(self._type)
-        self._answers.append(_Decisions(self._asked + rows, taken, weights[rows, options]))
-        self._asked += len(states)
-        self._kept += taken.size + 16 * len(taken)
-        if self._kept > _MAX_KEPT:
-            raise TooLargeError(f"its policy has too many choices in {self._asked:,} joint states")
-        return actions, weights
-
-    def decisions(self) -> _Decisions:
-        return _Decisions(*map(np.concatenate, zip(*self._answers, strict=True)))
+def _decisions(system: System, policy: TablePolicy, states: Any) -> _Decisions:
+    """What the policy does in these states. An action that is not allowed counts as waiting."""
+    answer = policy(states.astype(np.int64))
+    if not isinstance(answer, tuple):
+        answer = np.asarray(answer)[:, None], np.ones((len(states), 1))
+    options, weights = np.asarray(answer[0], np.int64), np.asarray(answer[1], float)
+    places, taken = np.nonzero(weights > 0)
+    actions, costs = options[places, taken], np.zeros(len(places))
+    for table, own, action in zip(system.tables, states[places].T, actions.T, strict=True):
+        action[~table.allowed[own, action]] = 0
+        costs += table.costs[own, action]
+    return _Decisions(places, actions, weights[places, taken], costs)
 
 
-def _factored_occupancy(system: System, decisions: _Decisions, frames: int | None) -> Floats:
-    actions, kinds = np.unique(decisions.actions, axis=0, return_inverse=True)
-    work = joint_size(system, actions).factored
+def _chain(system: System, policy: TablePolicy) -> Chain:
+    tables = system.tables
+    # All tables end to end. Client i's state s and action a are row `bases[i] + s * widths[i] + a`.
+    widths = np.array([len(table.actions) for table in tables])
+    bases = np.cumsum([0, *(table.costs.size for table in tables[:-1])])
+    counts = np.concatenate([np.diff(table.offsets) for table in tables])
+    offsets = counts.cumsum() - counts
+    targets = np.concatenate([table.targets for table in tables])
+    chances = np.concatenate([table.probabilities for table in tables])
+
+    def successors(states: States) -> tuple[Floats, Moves]:
+        chosen = _decisions(system, policy, states)
+        rows = bases + states[chosen.states] * widths + chosen.actions
+        moves = joint_moves(offsets[rows], counts[rows], targets, chances)
+        degrees = np.bincount(chosen.states, moves.degrees).astype(np.int64)
+        mixed = moves.chances * np.repeat(chosen.weights, moves.degrees)
+        costs: Any = np.bincount(chosen.states, chosen.weights * chosen.costs)
+        return costs, Moves(degrees, mixed, moves.states)
+
+    firsts = [np.flatnonzero(table.start) for table in tables]
+    sizes = np.array([list(map(len, firsts))])
+    start = joint_moves(
+        sizes.cumsum(axis=1) - sizes,
+        sizes,
+        np.concatenate(firsts, dtype=np.int32),
+        np.concatenate([table.start[table.start > 0] for table in tables]),
+    )
+    return Chain(start, successors)
+
+
+def _client_by_client(
+    system: System, policy: TablePolicy, states: Ints, frames: int | None
+) -> tuple[Floats, Floats]:
+    """The share of time and the cost of every joint state, if its moves are too many to write."""
+    parts, kept = [], 0
+    small = np.min_scalar_type(max(len(table.actions) for table in system.tables))
+    for done in range(0, len(states), _BATCH):
+        part = _decisions(system, policy, states[done : done + _BATCH])
+        parts.append(part._replace(states=done + part.states, actions=part.actions.astype(small)))
+        kept += part.actions.size + 24 * len(part.actions)
+        if kept > _MAX_KEPT:
+            raise TooLargeError(f"its policy has too many choices in {len(states):,} joint states")
+    chosen = _Decisions(*map(np.concatenate, zip(*parts, strict=True)))
+    costs: Any = np.bincount(chosen.states, chosen.weights * chosen.costs)
+
+    actions, kinds = np.unique(chosen.actions, axis=0, return_inverse=True)
+    work = joint.joint_size(system, actions).factored
     if work > joint.MAX_BACKUP:
         raise TooLargeError(f"its policy takes {len(actions):,} joint actions in too many states")
     model, order = joint.Factored(system, actions, work), np.argsort(kinds.ravel())
     groups = np.split(order, np.cumsum(np.bincount(kinds.ravel()))[:-1])
-    takers = [(decisions.states[group], decisions.weights[group]) for group in groups]
-    sizes = np.zeros(1)
-    for table in system.tables:
-        sizes = np.add.outer(sizes, iteration.error_sizes(table.costs[:, 0], model.unit)).ravel()
+    takers = [(chosen.states[group], chosen.weights[group]) for group in groups]
 
     def push(mass: Floats) -> Floats:
         return model.spread(
             lambda k: np.bincount(takers[k][0], takers[k][1] * mass[takers[k][0]], len(mass))
         )
 
-    if frames is not None:
-        return iteration.episode_occupancy(lambda _, m: push(m), model.start, frames, work, sizes)
-    steps = int(iteration.MAX_WORK / work)
-    return iteration.limit_occupancy(lambda mass: (push(mass), mass), model.start, sizes, steps)
+    start, sizes = model.start, iteration.error_sizes(costs, model.unit)
+    if frames is None:
+        steps = int(iteration.MAX_WORK / work)
+        return iteration.limit_occupancy(lambda m: (push(m), m), start, sizes, steps), costs
+    return iteration.episode_occupancy(lambda _, m: push(m), start, frames, work, sizes), costs

@@ -167,7 +167,7 @@ class Sweeps:
 
     def push(self, policy: Any, mass: Floats) -> Floats:
         new = np.zeros_like(mass)
-        _push(self.mdp, self.rows(policy), mass, new)
+        push_mass(self.mdp, self.rows(policy), mass, new)
         return new
 
     def settle(self, policy: Any, values: Floats, change: Floats) -> Floats:
@@ -233,7 +233,7 @@ def _settle(chain: MDP, values: Floats, spare: Floats, sweeps: int) -> None:
 
 
 @bare_kernel
-def _push(mdp: MDP, rows: Ints, mass: Floats, new: Floats) -> None:
+def push_mass(mdp: MDP, rows: Ints, mass: Floats, new: Floats) -> None:
     for state, row in enumerate(rows):
         if mass[state] > 1e-250:
             for k in range(mdp.offsets[row], mdp.offsets[row + 1]):

@@ -5,7 +5,7 @@ run. Numbers in brackets are equations of Kadota et al. (2018). A function that 
 network refuses it, and says what to use instead.
 """
 
-from aoi_gym._broadcast.solvers.paper import guarantee, lower_bound, threshold, whittle_index
+from aoi_gym._broadcast.paper import guarantee, lower_bound, threshold, whittle_index
 from aoi_gym.theory._expected_cost import expected_cost
 from aoi_gym.theory._values import lagrangian_bound, optimum
 from aoi_gym.theory._whittle_table import whittle_table

@@ -1,9 +1,12 @@
 """What no small network shows through `theory`: the methods for large ones, and inner results."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from small_chains import CASES, Dense, random_arms
 
+from aoi_gym._checks import TooLargeError
 from aoi_gym._mdp import iteration, joint, solve
 from aoi_gym._mdp import policy_cost as policy_costs
 from aoi_gym._mdp.episode_bound import episode_bound
@@ -71,20 +74,26 @@ def test_a_policy_that_draws_by_the_state_has_the_dense_cost(shape, seed):
 
 
 @pytest.mark.parametrize(("shape", "seed"), CASES[::2])
-def test_the_methods_for_large_chains_give_the_same_occupancy(shape, seed):
+def test_the_methods_for_large_chains_give_the_same_occupancy(monkeypatch, shape, seed):
+    def refuse(*arguments, **options):
+        raise TooLargeError
+
     system, dense = random_system(shape, seed)
     weights, policy = random_policy(dense, seed, randomized=seed % 2)
     expected = close(dense.cost(weights))
-    asker = policy_costs._Asker(system, policy)
-    size = joint_size(system, dense.actions)
-    chain = joint.explore(system, asker, size).mdp.mixed(asker.decisions().weights)
-    assert (
-        solve._iterated_occupancy(chain, 1.0 + 0 * chain.costs, 10**5) @ chain.costs / 3 == expected
-    )
-    asker = policy_costs._Asker(system, policy)
-    asker(dense.states)
-    shares = policy_costs._factored_occupancy(system, asker.decisions(), None)
-    assert shares @ (weights * dense.costs).sum(axis=0) == expected
+    monkeypatch.setattr(solve, "policy_iteration", refuse)
+    assert policy_cost(system, policy).value == expected
+    shares, costs = policy_costs._client_by_client(system, policy, dense.states, None)
+    assert shares @ costs / 3 == expected
+
+
+def transmissions(system, policy, client):
+    """A client's mean a slot, as the cost of a system in which nothing else is paid for."""
+    tables = [
+        replace(table, costs=table.usage["transmissions"] * (own == client) * 1.0)
+        for own, table in enumerate(system.tables)
+    ]
+    return len(tables) * policy_cost(replace(system, tables=tables), policy).value
 
 
 @pytest.mark.parametrize(("shape", "seed"), CASES)
@@ -93,7 +102,7 @@ def test_the_optimal_policy_keeps_its_limits(shape, seed):
     limits = [Limit("transmissions", 0, least, -1), Limit("transmissions", 1, most, 1)]
     system, _ = random_system(shape, seed, limits)
     if (policy := optimum(system).policy) is not None:
-        sent = policy_cost(system, policy).usage["transmissions"]
+        sent = [transmissions(system, policy, client) for client in (0, 1)]
         assert sent[0] >= least - 1e-5 and sent[1] <= most + 1e-5
 
 

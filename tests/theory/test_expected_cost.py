@@ -69,10 +69,10 @@ def test_the_long_run_under_a_bursty_channel_is_the_limit_of_long_episodes():
 @pytest.mark.parametrize("cost", ["linear", "quadratic"])
 def test_the_earlier_stop_for_large_chains_keeps_the_accuracy(monkeypatch, cost):
     network = Network([0.4, 0.6, 0.5], cost=cost)
-    monkeypatch.setattr("aoi_gym._broadcast.solvers.policy_cost._SMALL", 60_000)
+    monkeypatch.setattr("aoi_gym._mdp.chain._SMALL", 60_000)
     right = theory.expected_cost("whittle", network)
     for name in ("_LARGE", "_SMALL"):
-        monkeypatch.setattr(f"aoi_gym._broadcast.solvers.policy_cost.{name}", 0)
+        monkeypatch.setattr(f"aoi_gym._mdp.chain.{name}", 0)
     early = theory.expected_cost("whittle", network)
     assert early != right
     assert early == pytest.approx(right, rel=5e-5)

@@ -94,7 +94,7 @@ def test_a_billion_frames_cost_what_the_long_run_does(network):
 def test_caps_that_start_too_low_are_raised(monkeypatch, frames):
     right = theory.optimum("two-clients", frames)
     low = np.array([2.0, 3.0])
-    monkeypatch.setattr("aoi_gym._broadcast.solvers.optimum._first_caps", lambda *_: low)
+    monkeypatch.setattr("aoi_gym._broadcast.grid._first_caps", lambda *_: low)
     assert theory.optimum("two-clients", frames) == pytest.approx(right, rel=1e-4)
 
 

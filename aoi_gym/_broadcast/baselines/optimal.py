@@ -5,13 +5,10 @@ from typing import Any
 import numpy as np
 
 from aoi_gym._broadcast.baselines.compiled import CompiledRule
+from aoi_gym._broadcast.exact import optimal_plan
 from aoi_gym._broadcast.network import BroadcastNetwork, Network, fixed
 from aoi_gym._broadcast.observation import frame_lengths
 from aoi_gym._broadcast.sim import indices
-from aoi_gym._broadcast.solvers.clients import ClientArrays
-from aoi_gym._broadcast.solvers.plan import PolicyTable, Thresholds, uncontended
-from aoi_gym._broadcast.solvers.scope import AGES_ONLY, require
-from aoi_gym._checks import within_limits
 from aoi_gym._observation import unpack
 from aoi_gym._problem import AnyNetwork, Ints, Observations, Rule, Seeds
 
@@ -23,10 +20,7 @@ class OptimalRule(Rule):
 
     def __init__(self, network: BroadcastNetwork) -> None:
         self.network = fixed(network, "Optimal")
-        require(self.network, AGES_ONLY, "Optimal", "use Whittle or MaxWeight")
-        clients = ClientArrays(self.network)
-        with within_limits("Optimal", "use Whittle, and theory.lagrangian_bound to judge it"):
-            self._plan = Thresholds(clients) if uncontended(clients) else PolicyTable(clients)
+        self._plan = optimal_plan(self.network)
         self._beyond = CompiledRule(self.network, indices.WHITTLE)
 
     def decide(self, observations: Observations, seeds: Seeds, count: int, memory: Any) -> Ints:

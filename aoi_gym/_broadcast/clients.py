@@ -1,30 +1,40 @@
-"""A network's clients as arrays, and the arithmetic that the solvers share."""
+"""A network's clients as arrays, and the options that each solver takes on."""
 
-import copy
 import functools
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym._broadcast.network import BroadcastNetwork, fixed
-from aoi_gym._broadcast.solvers.scope import require
+from aoi_gym._broadcast.network import BroadcastNetwork, Network, fixed
 from aoi_gym._networks import NetworkLike
 from aoi_gym._problem import Floats
+
+# Under these options the ages are still the whole state.
+AGES_ONLY = ("cost", "transmission_cost", "channels")
+# A bound that lets the station know each p also holds for a station that does not.
+BOUNDED = (*AGES_ONLY, "arrivals", "buffer", "knowledge='none'")
+# With these the station can beat a channel's mean, and a bound needs its belief states.
+FORESEEN = ("correlation", "knowledge='state'")
+# These can be followed exactly, state by state.
+TRACKED = (*AGES_ONLY, "arrivals", "buffer", *FORESEEN)
+
+SIMULATE = "simulate a policy with evaluate"
+MAX_TABLE = 4_000_000  # Entries in a table of ages by clients.
 
 
 class ClientArrays:
     """One entry for each client in every array.
 
-    `drawn` is the `success` and `weights` of several networks, `[network, client]`. Then `cycles`
-    and `clearing_price` have a row for each.
+    With `success[network, client]`, it stands for several networks that differ only in that. Then
+    all that follows from it has a row for each.
     """
 
-    def __init__(self, network: BroadcastNetwork, drawn: Sequence[Floats] = ()) -> None:
+    def __init__(self, network: Network, success: Floats | None = None) -> None:
         self.network, self.count = network, network.clients
-        self.success: Floats = drawn[0] if drawn else np.array(network.success)
-        self.weights: Floats = drawn[1] if drawn else np.array(network.weights)
+        self.success = np.array(network.success) if success is None else success
+        self.weights = np.array(network.weights)
         self.initial_ages = np.array(network.initial_ages, dtype=np.int64)
         self.arrivals = np.array(network.arrivals or np.ones(self.count))
         self.prices = np.array(network.transmission_cost or np.zeros(self.count))
@@ -85,13 +95,6 @@ class ClientArrays:
             low += width * (demand > self.network.steps_per_frame)
         return np.exp(low + width)
 
-    def rows(self) -> Iterator["ClientArrays"]:
-        """Each drawn network's own clients."""
-        for row in zip(self.success, self.weights, self.frame_success, self.cycles, strict=True):
-            own = copy.copy(self)
-            own.success, own.weights, own.frame_success, own.cycles = row
-            yield own
-
 
 def clients_of(
     network: NetworkLike, handled: Collection[str], user: str, remedy: str
@@ -100,6 +103,21 @@ def clients_of(
     network = fixed(network, user)
     require(network, handled, user, remedy)
     return ClientArrays(network)
+
+
+def outside(network: BroadcastNetwork, handled: Collection[str]) -> list[str]:
+    """The options in use that are not among `handled`."""
+    used = (
+        f"knowledge={network.knowledge!r}" if name == "knowledge" else name
+        for name in network.options
+    )
+    return [name for name in used if name not in handled]
+
+
+def require(network: BroadcastNetwork, handled: Collection[str], user: str, remedy: str) -> None:
+    """Refuse a network with an option that `user` does not handle."""
+    if names := outside(network, handled):
+        raise ValueError(f"{user} does not cover a network with {' and '.join(names)}; {remedy}")
 
 
 def at_least_once(chance: ArrayLike, tries: ArrayLike) -> Floats:

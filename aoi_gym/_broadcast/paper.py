@@ -9,11 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym import _checks as checks
-from aoi_gym._broadcast.solvers.clients import ClientArrays, at_least_once, clients_of
-from aoi_gym._broadcast.solvers.counting import long_run_counting_bound, paper_bound
-from aoi_gym._broadcast.solvers.decoupled import linear_thresholds
-from aoi_gym._broadcast.solvers.scope import BOUNDED, SIMULATE
-from aoi_gym._broadcast.solvers.stability import warn_if_unstable
+from aoi_gym._broadcast.clients import BOUNDED, SIMULATE, ClientArrays, at_least_once, clients_of
+from aoi_gym._broadcast.closed_forms import linear_thresholds, long_run_counting_bound, paper_bound
+from aoi_gym._broadcast.settling import warn_if_unstable
 from aoi_gym._networks import NetworkLike
 from aoi_gym._problem import Floats
 
@@ -150,7 +148,7 @@ def guarantee(policy_name: str, network: NetworkLike, *, asymptotic: bool = Fals
         ceiling = 2 * _randomized_ceiling(
             clients, clients.weights * (2 / clients.frame_success + 1) ** 2 / 2
         )
-    return ceiling / paper_bound(clients)
+    return float(ceiling / paper_bound(clients))
 
 
 def _randomized_ceiling(clients: ClientArrays, weights: Floats) -> float:

@@ -1,1 +1,0 @@
-"""Optima, bounds and exact costs of the broadcast model."""
