@@ -1,8 +1,6 @@
 """How functions are compiled with numba, and cached on disk."""
 
 import functools
-import itertools
-import secrets
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +11,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import overload
 
-from aoi_gym._kernel_cache import CachedKernel, source_digest
+from aoi_gym._kernel_cache import HOOKED, CachedKernel, source_digest
 
 if numba.config.DISABLE_JIT:
     raise ValueError(
@@ -24,6 +22,12 @@ if numba.config.DISABLE_JIT:
 F = TypeVar("F", bound=Callable[..., Any])
 # Numba compiles a function again for each literal that it is passed, but once for `np.int64(0)`.
 Whole: TypeAlias = int | np.int64
+# An unsigned position spares numba a test for a negative one, and so lets a loop vectorize.
+U: Any = np.uint64
+Index: TypeAlias = Any
+Records: TypeAlias = (
+    Any  # A structured array, or one entry. Compiled code reads fields as attributes.
+)
 
 _ANNOUNCEMENT = "aoi-gym: compiling each feature on its first use; later runs skip this."
 _CALLED_BY_KERNELS = {
@@ -33,6 +37,7 @@ _CALLED_BY_KERNELS = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
+_VERSIONS: dict[Callable[..., Any], dict[type, Callable[..., Any]]] = {}
 
 
 def inlined(function: F) -> F:
@@ -53,24 +58,31 @@ def subroutine(function: F) -> F:
     return _cached(function, **_CALLED_BY_KERNELS)
 
 
-def only_if(needed: Callable[[Any], bool]) -> Callable[[F], F]:
-    """A `subroutine` that is compiled only if `needed` holds for the type of its first argument.
+def hook(default: F) -> F:
+    """An `inlined` function whose version is chosen by the class of its first argument.
 
-    Otherwise a call does nothing, and all that it would call is spared compiling too.
+    That is a NamedTuple, and the choice is made in compiling. So no kernel takes a function as an
+    argument, which would keep it out of the cache.
     """
+    versions = _VERSIONS[default] = {}
 
-    def decorate(function: F) -> F:
-        @overload(function, jit_options=_CALLED_BY_KERNELS, strict=False)
-        def implementation(*types: Any) -> Any:
-            return function if needed(types[0]) else _nothing
+    @overload(default, jit_options=_CALLED_BY_KERNELS | {"forceinline": True}, strict=False)
+    def version(*types: Any) -> Any:
+        return versions.get(types[0].instance_class, default)
 
+    return default
+
+
+def implements(default: Callable[..., Any], *classes: type) -> Callable[[F], F]:
+    """The version of a `hook` for these classes."""
+
+    def register(function: F) -> F:
+        for own in classes:
+            _VERSIONS[default][own] = function
+            HOOKED[own].add(function.__module__)
         return function
 
-    return decorate
-
-
-def _nothing(*arguments: Any) -> None:
-    pass
+    return register
 
 
 def kernel(function: F) -> F:
@@ -100,12 +112,43 @@ def _cached(function: F, **options: Any) -> F:
     return cast(F, compiled)
 
 
+def linked(kernel: Any, *arguments: Any) -> Any:
+    """`kernel` for arguments of exactly these types, without numba's costly look at each call's."""
+    return kernel.compile(tuple(map(numba.typeof, arguments)))
+
+
+def record(**fields: Any) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+def records(dtype: np.dtype[Any], **columns: Any) -> Records:
+    """An array of records with these columns, the first in full, and zeros in the others."""
+    table = np.zeros(len(next(iter(columns.values()))), dtype)
+    for name, values in columns.items():
+        table[name] = values
+    return table
+
+
+def in_own_memory(value: Any) -> Any:
+    """`value` with a copy of each array in it, through tuples too.
+
+    Joblib and Dask hand large arrays over in shared or read-only memory, where a kernel's first
+    write would crash the interpreter.
+    """
+    if isinstance(value, np.ndarray):
+        return np.array(value, subok=False)
+    if isinstance(value, tuple) and any(isinstance(item, np.ndarray | tuple) for item in value):
+        items = map(in_own_memory, value)
+        return type(value)(*items) if hasattr(value, "_fields") else tuple(items)
+    return value
+
+
 @functools.cache
-def _is_first_use(part: str) -> bool:
-    """Whether no earlier process compiled this part, by a mark left in numba's cache."""
-    name = f"{part}-{numba.__version__}-{source_digest(__name__)[:8]}.announced"
+def _is_first_use() -> bool:
+    """Whether no earlier process has compiled the engine, by a mark left in numba's cache."""
+    name = f"{numba.__version__}-{source_digest(__name__)[:8]}.announced"
     try:
-        Path(numba.njit(cache=True)(_nothing).stats.cache_path, name).touch(exist_ok=False)
+        Path(numba.njit(cache=True)(record).stats.cache_path, name).touch(exist_ok=False)
     except FileExistsError:
         return False
     except (OSError, RuntimeError):  # No folder is writable.
@@ -114,24 +157,13 @@ def _is_first_use(part: str) -> bool:
 
 
 class _Listener(event.Listener):
-    """Prepares each compilation. Numba sends no event for what it loads from its cache."""
+    """Announces the first long compilation. Numba sends no event for what it finds in its cache."""
 
     announced = False
 
     def on_start(self, compilation: Any) -> None:
         module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if not module.startswith("aoi_gym."):
-            return
-        # Numba tells symbols apart by counters that start alike in every process. Kernels that two
-        # processes cached for different lanes would share names, and a third would run the wrong
-        # one: https://github.com/numba/numba/issues/10486.
-        # The counter is private to numba, so a version without it is left alone.
-        identity = getattr(sys.modules.get("numba.core.bytecode"), "FunctionIdentity", None)
-        if identity is not None and isinstance(vars(identity).get("_unique_ids"), itertools.count):
-            identity._unique_ids = itertools.count(secrets.randbits(62))
-        # Only the private folders, such as a kind of network's, hold much to compile.
-        part, *inside = module.split(".")[1:]
-        if inside and part.startswith("_") and _is_first_use(part) and not self.announced:
+        if module.startswith("aoi_gym._") and not self.announced and _is_first_use():
             self.announced = True
             if sys.stderr is not None:
                 print(_ANNOUNCEMENT, file=sys.stderr)

@@ -5,11 +5,13 @@ damaged file or a full disk. It also notices a change only in the kernel's own f
 compilation is one file, named by all that decides it, and any file may be missing or damaged.
 """
 
+import collections
 import contextlib
 import functools
 import hashlib
 import pickle
 import sys
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -22,6 +24,8 @@ from aoi_gym._files.storage import write_atomically
 
 _CONSTANTS = (int, float, str, tuple, np.generic, np.dtype, np.ndarray)
 _CHECKSUM_BYTES = 32
+# For the class of an argument, the modules whose hooks it brings into a kernel.
+HOOKED: dict[type, set[str]] = collections.defaultdict(set)
 
 
 class CachedKernel(registry.CPUDispatcher):
@@ -52,10 +56,18 @@ class _Cache(caching.FunctionCache):
                 write_atomically(file, hashlib.sha256(data).digest() + data)
 
     def _file(self, signature: Any, codegen: Any) -> Path:
-        sources = source_digest(self._py_func.__module__)
+        modules = {self._py_func.__module__, *_hooked(signature)}
+        sources = sorted(map(source_digest, modules))
         key = repr((self._index_key(signature, codegen), numba.__version__, sources))
         name = f"{self._impl.filename_base}.{hashlib.sha256(key.encode()).hexdigest()[:20]}.nbc"
         return Path(self.cache_path, name)
+
+
+def _hooked(types: Iterable[Any]) -> Iterator[str]:
+    for own in types:
+        if isinstance(own, numba.types.BaseTuple):
+            yield from HOOKED.get(getattr(own, "instance_class", tuple), ())
+            yield from _hooked(own)
 
 
 @functools.cache

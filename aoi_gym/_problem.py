@@ -103,15 +103,6 @@ class AnyNetwork(abc.ABC):
         """Its simulator, baselines and solvers. A kind caches this if it is dear to make."""
 
 
-class View(NamedTuple):
-    """What a step shows, one row for each run."""
-
-    observations: Observations
-    masks: NDArray[np.int8]
-    numbers: Floats  # The rewards in row 0, and J so far in row 1.
-    wasted: Ints  # Masked actions so far.
-
-
 class Totals(NamedTuple):
     """What a batch of finished episodes adds up to. What is left out is None in a result."""
 
@@ -143,58 +134,56 @@ class Service(NamedTuple):
         return (self.mean_ages * self.delivery_rates > 0.93) & (self.attempt_rates < 0.93)
 
 
-class Simulator(Protocol):
-    """A batch of episodes that Python steps. `_simulator.KernelSimulator` does the common part."""
+class Game(abc.ABC):
+    """The state of some runs of a network. Its rules are compiled: see `_engine/hooks.py`.
 
+    Attributes:
+        arrays: The NamedTuple whose class selects the hooks.
+        sharing: The engine's `Sharing`.
+        expects: Whether `cost_to_go` knows the picks' true probabilities. If not, an expectation
+            would bias the shaped reward, which then pays for the outcomes.
+        largest_reward: The size at which scaled rewards saturate.
+        reports_usage: Whether `info` has `usage`.
+    """
+
+    network: AnyNetwork
     runs: int
-    reward: str
-    state: Any
-    reports_usage: bool = False  # Whether `info` has `usage`.
-    advance: Callable[..., bool]  # From the actions into a view; False if one is no action.
-
-    def new_view(self) -> View: ...
-    def step(self, actions: Any) -> View: ...
-    def reset(
-        self, which: NDArray[np.intp], seeds: Any, actions: Any = None, network_seeds: Any = None
-    ) -> View: ...
+    arrays: Any
+    sharing: Any
+    expects = True
+    largest_reward = np.inf
+    reports_usage = False
 
     @abc.abstractmethod
-    def seeds(self) -> Seeds:
-        """The seed of each run's episode."""
+    def reset(self, which: Any, seeds: Seeds, network_seeds: Seeds) -> None:
+        """Begin episodes in the runs `which`. What differs between episodes is drawn here."""
 
     @abc.abstractmethod
     def redraw(self, seeds: Seeds) -> None:
         """Take all that is still to happen in each run's episode from these seeds."""
 
     @abc.abstractmethod
-    def masks(self) -> NDArray[np.bool_]:
-        """The legal actions `[run, action]`, in a new array."""
+    def reward_scales(self, which: Any) -> Floats | float:
+        """Ten times an estimate of a good policy's J in these runs."""
 
-    @abc.abstractmethod
-    def reward_scales(self) -> Floats:
-        """What each run's scaled and shaped rewards are divided by, in a new array."""
+    def make_room(self, margin: int = 1) -> bool:
+        """Replace `arrays` if they could not hold so many more slots, and say whether it did."""
+        return False
 
-    def usage(self) -> dict[str, Floats]:
-        """The last step's amounts `[run, client]` by name, in new arrays; zeros after a reset."""
+    def usage(self, actions: Ints) -> dict[str, Floats]:
+        """What the last slot used `[run, client]` by name, given each client's own action in it."""
         return {}
 
-    @abc.abstractmethod
-    def count_ages(self, histogram: Ints) -> None:
-        """At a frame's start, add every run's ages to `histogram[client, bin]`."""
-
-    @abc.abstractmethod
-    def totals(self) -> Totals:
-        """The sums of episodes that have all just ended."""
+    def totals(self, totals: Totals, frames: int) -> Totals:
+        """The engine's totals of so many frames, with what only this game has counted."""
+        return totals
 
 
 class Batch(Protocol):
     """Episodes that a baseline plays in compiled code."""
 
-    def play(self, start: int, end: int, histogram: Ints) -> None:
-        """Play the steps from `start` up to `end`, without the GIL. Step 0 begins the episodes.
-
-        Ages are counted into `histogram[client, bin]` unless it is empty.
-        """
+    def play(self, end: int, histogram: Ints) -> None:
+        """Play up to step `end`, without the GIL. Ages go into `histogram` unless it is empty."""
 
     def totals(self) -> Totals: ...
 
@@ -204,7 +193,6 @@ class Rollouts(NamedTuple):
 
     batch: Callable[[Seeds, Seeds], Batch]  # From the runs' seeds, and those that draw networks.
     work: int  # Of one step of one run, where a client of the paper's model counts 1.
-    lanes: int = 1  # A batch is best a multiple of this many runs.
 
 
 class Rule(abc.ABC):
@@ -224,7 +212,7 @@ class Rule(abc.ABC):
         """The memory `[row, ...]` at an episode's start; None for a stationary rule."""
         return None
 
-    def rollouts(self, network: AnyNetwork, runs: int, steps: int) -> Rollouts | None:
+    def rollouts(self, network: AnyNetwork) -> Rollouts | None:
         """Compiled episodes on `network`, if they would do just what `decide` does."""
         return None
 
@@ -276,11 +264,12 @@ class Problem(abc.ABC):
     baselines: ClassVar[tuple[str, ...]]  # Those that `compare` runs unasked. "optimal" is not one.
 
     @abc.abstractmethod
-    def simulator(self, runs: int, reward: str = "age", discount: float = 1.0) -> Simulator: ...
+    def game(self, runs: int, shaped: bool) -> Game:
+        """Room for so many runs. Unless `shaped`, its `cost_to_go` is never called."""
 
     @abc.abstractmethod
     def scene(self, simulator: Any, run: int) -> Scene:
-        """What draws one run of a simulator that this problem made."""
+        """What draws one run of a `Simulator` of this network."""
 
     def episode_network(self, seed: int) -> AnyNetwork:
         """The network of the episode with this seed."""

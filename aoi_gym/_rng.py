@@ -7,12 +7,11 @@ The hash is SplitMix64's mixer.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from aoi_gym._compiled import Whole, bare_kernel, inlined, subroutine
+from aoi_gym._compiled import bare_kernel, inlined
 
 CHANNEL, ARRIVAL, SUCCESS_DRAW, WEIGHT_DRAW, TRACE_START, POLICY, NEXT_EPISODE = map(
     np.uint64, range(1, 8)
 )
-AHEAD = 64  # Outcomes drawn at a time: together they vectorize, and one alone stalls its step.
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(0x3FF0000000000000)  # The bits of 1.0.
 
@@ -24,12 +23,6 @@ def bits(key: np.uint64, count: np.uint64) -> np.uint64:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
-
-
-@inlined
-def stream_key(seed: np.uint64, stream: np.uint64, client: Whole) -> np.uint64:
-    """The key of one client's sequence in one stream."""
-    return bits(bits(bits(seed, np.uint64(1)), stream), np.uint64(client))
 
 
 @inlined
@@ -45,39 +38,30 @@ def uniform(key: np.uint64, count: int) -> float:
     return np.uint64(mantissa(key, count) | _ONE).view(np.float64) - 1.0
 
 
-@subroutine
-def outcomes(key: np.uint64, first: int, bound: np.uint64) -> np.uint64:
-    """One bit for each of AHEAD draws from number `first` on: whether it is below `bound`."""
-    if bound >> np.uint64(52):  # A perfect channel.
-        return ~np.uint64(0)
-    found, key = np.uint64(0), key + np.uint64(first) * _STEP
-    for n in range(AHEAD):
-        below = np.int64(mantissa(key, n)) < np.int64(bound)
-        found |= np.uint64(below) << np.uint64(n)
-    return found
-
-
-@inlined
-def threshold(chance: float) -> np.uint64:
-    """The bound below which `mantissa` falls just when `uniform` falls below `chance`."""
-    return np.uint64(np.ceil(chance * 2.0**52))
-
-
 def next_seeds(seeds: ArrayLike) -> NDArray[np.uint64]:
     """The seeds of the episodes that follow these, when a reset gives none."""
     return stream_keys(seeds, NEXT_EPISODE, 1)[:, 0]
 
 
-def stream_keys(seeds: ArrayLike, stream: np.uint64, clients: int) -> NDArray[np.uint64]:
-    """`stream_key` for Python, as `[seed, client]`."""
+def stream_roots(seeds: ArrayLike, stream: np.uint64) -> NDArray[np.uint64]:
+    """For each seed, the key from which its clients' keys in one stream follow."""
     seeds = np.array(seeds, dtype=np.uint64)
-    keys = np.empty((len(seeds), clients), dtype=np.uint64)
-    _fill_keys(seeds, stream, keys)
-    return keys
+    return _sequences(_sequences(seeds, 1, 1)[:, 0], int(stream), 1)[:, 0]
+
+
+def stream_keys(seeds: ArrayLike, stream: np.uint64, clients: int) -> NDArray[np.uint64]:
+    """The key of each client's sequence in one stream, as `[seed, client]`."""
+    return _sequences(stream_roots(seeds, stream), 0, clients)
+
+
+def _sequences(keys: NDArray[np.uint64], first: int, count: int) -> NDArray[np.uint64]:
+    found = np.empty((len(keys), count), dtype=np.uint64)
+    _fill_sequences(keys, first, found)
+    return found
 
 
 @bare_kernel
-def _fill_keys(seeds: NDArray[np.uint64], stream: np.uint64, keys: NDArray[np.uint64]) -> None:
-    for run in range(keys.shape[0]):
-        for c in range(keys.shape[1]):
-            keys[run, c] = stream_key(seeds[run], stream, c)
+def _fill_sequences(keys: NDArray[np.uint64], first: int, found: NDArray[np.uint64]) -> None:
+    for row in range(len(keys)):
+        for place in range(found.shape[1]):
+            found[row, place] = bits(keys[row], np.uint64(first + place))

@@ -1,99 +1,113 @@
-"""Measure compiling, floors and simulation beside another checkout, on one core.
+"""Measure simulation and the first use beside another checkout, on one core.
 
-    git worktree add ../released c198663
-    python baselines/beside_release.py ../released [--rounds 3]
+    git worktree add ../released 49f465b
+    python baselines/beside_release.py ../released [--rounds 5] [--only TEXT]
 
 Both sides take turns. Times are processor seconds, which other load disturbs least.
 """
 
 import argparse
+import functools
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
+import time
+import timeit
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-COMMANDS = (
-    "compare four-clients",
-    "compare four-clients --policy generalist",
-    "watch four-clients --frames 5 --out watch.gif",
-)
-# Numba tells listeners of each compilation, and of those nested in it.
-COMPILING = """
-import runpy, sys, time
-from numba.core import event
+import gymnasium as gym
+import numpy as np
 
-class Clock(event.Listener):
-    depth = seconds = 0
-    def on_start(self, _):
-        self.seconds -= time.process_time() * (self.depth == 0)
-        self.depth += 1
-    def on_end(self, _):
-        self.depth -= 1
-        self.seconds += time.process_time() * (self.depth == 0)
+import aoi_gym
+from aoi_gym import baselines, models
 
-event.register("numba:compile", clock := Clock())
-try:
-    runpy.run_module("aoi_gym", run_name="__main__")
-finally:
-    print("\\n", clock.seconds)
-"""
-WORK = (
-    "all compiling through `compare`, `compare --policy generalist` and `watch`",
-    "`compare` on `random4`, 1,000 runs",
-    "`evaluate(Whittle)`, 4 clients, 128 runs of 50,000 frames",
-    "`evaluate(Whittle)`, 10 clients, 128 runs of 50,000 frames",
-    "`make_vec`, 1,024 copies, 2,000 steps",
-    "`gym.make`, 20,000 steps",
-)
-# The mean floor, and the seconds of each later row of WORK: the fastest of some tries.
-WARM = """
-import time, timeit
-import gymnasium as gym, numpy as np
-from aoi_gym import compare, evaluate
+ID = "AoI/Network-v0"
+FIRST_USES = ("four-clients", "harq", "relay")
 
-def seconds(work, tries=5):
-    return min(timeit.repeat(work, timer=time.process_time, repeat=tries, number=1))
 
-def stepping(env, actions):
-    def play():
+def ladder(clients: int) -> aoi_gym.Network:
+    return aoi_gym.Network(np.arange(1, clients + 1) / clients)
+
+
+def hybrid_arq(clients: int) -> aoi_gym.MarkovNetwork:
+    errors = np.linspace(0.1, 0.6, clients)
+    return aoi_gym.MarkovNetwork([models.HybridARQ(error, 0.5, max_age=100) for error in errors])
+
+
+def rollouts(policy: Any, network: Any, frames: int, runs: int = 128) -> Callable[[], Any]:
+    policy = policy(network)
+    return lambda: aoi_gym.evaluate(policy, network, frames=frames, runs=runs)
+
+
+def steps(network: Any, copies: int | None, count: int, **arguments: Any) -> Callable[[], Any]:
+    """Random actions, in a single environment if there are no `copies`."""
+    arguments |= {"network": network, "frames": count}
+    env = gym.make_vec(ID, copies, **arguments) if copies else gym.make(ID, **arguments)
+    choices = env.unwrapped.network.idle_action + 1
+    actions = np.random.default_rng(0).integers(choices, size=(count, copies or 1))
+    actions = list(actions) if copies else actions[:, 0].tolist()
+
+    def play() -> None:
         env.reset(seed=0)
         for action in actions:
             env.step(action)
-    return seconds(play)
 
-names = ["greedy", "randomized", "max-weight", "whittle"]
-floor = compare(names, "random4", runs=40).floor.value
-actions = np.random.default_rng(0).integers(5, size=(2000, 1024))
-print(
-    floor,
-    seconds(lambda: compare(names, "random4", runs=1000), tries=1),
-    seconds(lambda: evaluate("whittle", "four-clients", frames=50_000, runs=128)),
-    seconds(lambda: evaluate("whittle", "ladder10", frames=50_000, runs=128)),
-    stepping(gym.make_vec("AoI/Broadcast-v0", 1024), actions),
-    stepping(gym.make("AoI/Broadcast-v0", frames=10**6), actions.flat[:20_000].tolist()),
-)
-"""
+    return play
 
 
-def run(checkout: Path, cache: str, code: str, *arguments: str) -> tuple[list[float], str]:
-    """The numbers on the last line that `code` prints, and its messages."""
-    environment = os.environ | {"PYTHONPATH": str(checkout), "NUMBA_CACHE_DIR": cache}
-    command = [sys.executable, "-c", code, *arguments]
-    done = subprocess.run(
-        command, cwd=cache, env=environment, capture_output=True, encoding="utf-8", check=True
+def predictions(policy: Any, network: Any) -> Callable[[], Any]:
+    observation, policy = gym.make(ID, network=network).reset(seed=0)[0], policy(network)
+    return lambda: [policy.predict(observation) for _ in range(1000)]
+
+
+OWN_INDEX = functools.partial(baselines.IndexPolicy, lambda age, success: success * age * (age + 2))
+WORK: dict[str, Callable[[], Callable[[], Any]]] = {
+    "rollouts, Whittle, 4 clients": lambda: rollouts(baselines.Whittle, ladder(4), 50_000),
+    "rollouts, Whittle, 10 clients": lambda: rollouts(baselines.Whittle, ladder(10), 40_000),
+    "rollouts, Whittle, 50 clients": lambda: rollouts(baselines.Whittle, ladder(50), 15_000),
+    "rollouts, Whittle, 1,000 clients": lambda: rollouts(baselines.Whittle, ladder(1000), 500),
+    "rollouts, Randomized, 10 clients": lambda: rollouts(baselines.Randomized, ladder(10), 30_000),
+    "rollouts, an `IndexPolicy`, 10 clients": lambda: rollouts(OWN_INDEX, ladder(10), 30_000),
+    "rollouts, Whittle, `bursty`": lambda: rollouts(baselines.Whittle, "bursty", 5_000),
+    "rollouts, 4 `HybridARQ`": lambda: rollouts(baselines.Lagrangian, hybrid_arq(4), 30_000),
+    "rollouts, 10 `HybridARQ`": lambda: rollouts(baselines.Lagrangian, hybrid_arq(10), 15_000),
+    "rollouts, `conflicts`": lambda: rollouts(baselines.Lagrangian, "conflicts", 2_000),
+    "rollouts, `throughput`": lambda: rollouts(baselines.Lagrangian, "throughput", 5_000),
+    "rollouts, Max-Weight, `relay`": lambda: rollouts(baselines.MaxWeight, "relay", 10_000),
+    "rollouts, Max-Weight, `mesh`": lambda: rollouts(baselines.MaxWeight, "mesh", 1_500),
+}
+for name in ("four-clients", "ladder10", "bursty", "harq", "harq8", "conflicts", "relay", "mesh"):
+    WORK[f"`make_vec`, 1,024 of `{name}`"] = functools.partial(steps, name, 1024, 500)
+for name in FIRST_USES:
+    WORK[f"`gym.make`, `{name}`"] = functools.partial(steps, name, None, 20_000)
+    WORK[f"`predict`, one row of `{name}`"] = functools.partial(
+        predictions, baselines.MaxWeight, name
     )
-    return [float(word) for word in done.stdout.splitlines()[-1].split()], done.stderr
 
 
-def measure(checkout: Path) -> tuple[float, ...]:
-    """From an empty cache: the seconds of each row, the announcements, and the mean floor."""
-    with tempfile.TemporaryDirectory() as cache:
-        commands = [run(checkout, cache, COMPILING, *command.split()) for command in COMMANDS]
-        (floor, *seconds), _ = run(checkout, cache, WARM)
-    announcements = sum("compiling" in messages for _, messages in commands)
-    return sum(numbers[0] for numbers, _ in commands), *seconds, announcements, floor
+def warm_seconds(rows: list[str]) -> list[float]:
+    """The fastest of some tries of each row. The first try may compile."""
+    tries = functools.partial(timeit.repeat, timer=time.process_time, repeat=6, number=1)
+    return [min(tries(WORK[row]())) for row in rows]
+
+
+def measure(checkout: Path, rows: list[str]) -> list[float]:
+    """The seconds of each row in this checkout. A first use starts from an empty cache."""
+    run = functools.partial(subprocess.run, capture_output=True, encoding="utf-8", check=True)
+    environment = os.environ | {"PYTHONPATH": str(checkout), "OMP_NUM_THREADS": "1"}
+    command = [sys.executable, __file__, "--warm", *(row for row in rows if row in WORK)]
+    seconds = list(map(float, run(command, env=environment).stdout.split()))
+    for row in rows[len(seconds) :]:
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, "-m", "aoi_gym", "compare", row.split("`")[-2]]
+            before = sum(os.times()[2:4])
+            run(command, cwd=cache, env=environment | {"NUMBA_CACHE_DIR": cache})
+            seconds.append(sum(os.times()[2:4]) - before)
+    return seconds
 
 
 def spread(values: list[float]) -> str:
@@ -104,24 +118,26 @@ def spread(values: list[float]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("checkout", type=Path, help="the folder of the version to compare with")
-    parser.add_argument("--rounds", type=int, default=1, help="each takes about a minute")
+    parser.add_argument("--rounds", type=int, default=1, help="each takes about two minutes")
+    parser.add_argument("--only", default=[""], nargs="+", help="the rows that hold such a text")
     arguments = parser.parse_args()
     if not (arguments.checkout / "aoi_gym").is_dir():
         parser.error(f"{arguments.checkout} has no folder aoi_gym")
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    rows = [*WORK, *(f"the first `compare` of `{name}`" for name in FIRST_USES)]
+    rows = [row for row in rows if any(text in row for text in arguments.only)]
     sides = arguments.checkout.resolve(), Path(__file__).resolve().parents[1]
-    rounds = [[measure(side) for side in sides] for _ in range(arguments.rounds)]
+    rounds = [[measure(side, rows) for side in sides] for _ in range(arguments.rounds)]
 
-    print("| work | seconds there | seconds here | times as fast |\n|---|--:|--:|--:|")
-    for at, work in enumerate(WORK):
-        there, here = ([pair[side][at] for pair in rounds] for side in (0, 1))
-        ratios = [old / new for old, new in zip(there, here, strict=True)]
-        print(f"| {work} | {spread(there)} | {spread(here)} | {spread(ratios)} |")
-    (*_, told_there, floor_there), (*_, told_here, floor_here) = rounds[0]
-    print(f"\nAnnouncements of compiling: {told_there} there, and {told_here} here.")
-    print(f"The mean floor of 40 networks: {floor_there:.5f} there, and {floor_here:.5f} here.")
+    print("| work | seconds here | times as fast as there |\n|---|--:|--:|")
+    for at, row in enumerate(rows):
+        seconds = statistics.median(here[at] for _, here in rounds)
+        print(f"| {row} | {seconds:.3g} | {spread([old[at] / new[at] for old, new in rounds])} |")
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:2] == ["--warm"]:
+        print(*warm_seconds(sys.argv[2:]))
+    else:
+        main()

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym import Network, RandomNetworks, theory
-from aoi_gym._broadcast.sim.draws import drawn_network
+from aoi_gym._broadcast.game import drawn_network
 from aoi_gym._evaluation.evaluation import evaluate_on
 from aoi_gym._evaluation.plots import new_figure, save_figure, series_style
 from aoi_gym._evaluation.statistics import interval

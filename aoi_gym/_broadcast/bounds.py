@@ -15,9 +15,9 @@ from aoi_gym._broadcast.clients import (
     clients_of,
     outside,
 )
+from aoi_gym._broadcast.game import draw_clients, drawn_network
 from aoi_gym._broadcast.network import BroadcastNetwork, Network, RandomNetworks
 from aoi_gym._broadcast.settling import warn_if_unstable
-from aoi_gym._broadcast.sim.draws import draw_clients, drawn_network
 from aoi_gym._compiled import summing_kernel
 from aoi_gym._mdp.prices import affordable_rounds, best_prices
 from aoi_gym._problem import Bound, Floats, Ints

@@ -5,10 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from aoi_gym import _checks as checks
 from aoi_gym._age_cost import Cost, parse_cost
-from aoi_gym._broadcast.observation import COLUMNS
 from aoi_gym._broadcast.trace import Trace
 from aoi_gym._problem import AnyNetwork, Layout, Problem
 
+# Of an observation. The first four are the paper's, and each other comes with some option.
+COLUMNS = (
+    *("age", "pending", "success", "weight", "mean_success"),
+    *("arrival_rate", "packet_age", "queue_length", "next_age", "failures", "attempts"),
+)
 DEFAULT_OPTIONS: dict[str, Any] = {
     "arrivals": None,
     "buffer": "latest",

@@ -4,22 +4,22 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from aoi_gym._broadcast import bounds, exact
-from aoi_gym._broadcast.baselines.compiled import CompiledRule
-from aoi_gym._broadcast.baselines.index import IndexRule
-from aoi_gym._broadcast.baselines.optimal import OptimalRule
-from aoi_gym._broadcast.baselines.randomized import RandomizedRule
+from aoi_gym._broadcast import bounds, exact, formulas
+from aoi_gym._broadcast.game import drawn_network
 from aoi_gym._broadcast.learning import BroadcastLearning
 from aoi_gym._broadcast.network import BroadcastNetwork, Network, fixed
 from aoi_gym._broadcast.numbering import AgeNumbering
+from aoi_gym._broadcast.rules import FormulaRule, IndexRule, OptimalRule, RandomizedRule, new_game
 from aoi_gym._broadcast.scene import BroadcastScene
 from aoi_gym._broadcast.settling import settling_frames, stability_warnings, unseen_cost
-from aoi_gym._broadcast.sim import indices
-from aoi_gym._broadcast.sim.draws import drawn_network
-from aoi_gym._broadcast.sim.simulator import BroadcastSimulator
-from aoi_gym._problem import Bound, Decide, Problem, Rule, Service
+from aoi_gym._engine.simulator import Simulator
+from aoi_gym._problem import Bound, Decide, Game, Problem, Rule, Service
 
-_INDICES = {"greedy": indices.GREEDY, "max-weight": indices.MAX_WEIGHT, "whittle": indices.WHITTLE}
+_INDICES = {
+    "greedy": formulas.GREEDY,
+    "max-weight": formulas.MAX_WEIGHT,
+    "whittle": formulas.WHITTLE,
+}
 _BOUND_ADAPTS_TO = ("arrivals", "transmission_cost", "channels")
 
 
@@ -28,13 +28,11 @@ class BroadcastProblem(Problem):
     network: BroadcastNetwork
     baselines = ("greedy", "randomized", "max-weight", "whittle")
 
-    def simulator(
-        self, runs: int, reward: str = "age", discount: float = 1.0
-    ) -> BroadcastSimulator:
-        return BroadcastSimulator(self.network, runs, reward, discount)
+    def game(self, runs: int, shaped: bool) -> Game:
+        return new_game(self.network, runs)
 
-    def scene(self, simulator: BroadcastSimulator, run: int) -> BroadcastScene:
-        return BroadcastScene(simulator, run)
+    def scene(self, simulator: Simulator, run: int) -> BroadcastScene:
+        return BroadcastScene(self.network, simulator, run)
 
     def episode_network(self, seed: int) -> Network:
         return drawn_network(self.network, seed)
@@ -66,7 +64,7 @@ class BroadcastProblem(Problem):
 
     def rule(self, name: str) -> Rule:
         if name in _INDICES:
-            return CompiledRule(self.network, _INDICES[name])
+            return FormulaRule(self.network, _INDICES[name])
         return OptimalRule(self.network) if name == "optimal" else RandomizedRule(self.network)
 
     def randomized_rule(self, beta: Any) -> Rule:
@@ -88,7 +86,7 @@ class BroadcastProblem(Problem):
         if not isinstance(rule, RandomizedRule):
             return exact.expected_cost(self.network, decide, frames)
         network = fixed(self.network, "expected_cost")
-        if rule.policy != indices.OWN_SHARES and not isinstance(rule.network, Network):
+        if not rule.has_beta and not isinstance(rule.network, Network):
             rule = RandomizedRule(network)
         return exact.expected_randomized_cost(network, rule.shares(), frames)
 

@@ -5,17 +5,17 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._broadcast.sim.simulator import BroadcastSimulator
+from aoi_gym._broadcast.network import BroadcastNetwork
 from aoi_gym._drawing.timeline import MAX_SHOWN, WINDOW, Outcome, Slot, Timeline, TimelineScene
+from aoi_gym._engine.simulator import Simulator
 from aoi_gym._problem import Ints, Observations
 
 
 class BroadcastScene(TimelineScene):
     """Its memory grows neither with the episode nor, past `MAX_SHOWN`, with the clients."""
 
-    def __init__(self, simulator: BroadcastSimulator, run: int) -> None:
-        self._simulator, self._network = simulator, simulator.network
-        self._block, self._lane = simulator.state.place(run)
+    def __init__(self, network: BroadcastNetwork, simulator: Simulator, run: int) -> None:
+        self._simulator, self._network, self._run = simulator, network, run
         self._stride = len(self._network._layout.columns)
         self._shown = min(self._network.clients, MAX_SHOWN)
         self._age_column = slice(0, self._shown * self._stride, self._stride)
@@ -39,7 +39,7 @@ class BroadcastScene(TimelineScene):
         self._counts = self._deliveries().copy()
 
     def _deliveries(self) -> Ints:
-        return self._simulator.state.clients["deliveries"][self._block, :, self._lane]
+        return self._simulator.game.arrays.links["deliveries"][:, self._run]
 
     def timeline(self) -> Timeline:
         network, per_frame = self._network, self._network.steps_per_frame

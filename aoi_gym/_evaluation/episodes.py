@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
+from aoi_gym._engine.simulator import Simulator
 from aoi_gym._evaluation.rollouts import Episodes
 from aoi_gym._policy import Actor, Wrapped, afresh, check_wrapped_fit
 from aoi_gym._problem import AnyNetwork, Ints
@@ -25,13 +26,11 @@ def play_batched(policy: Any, episodes: Episodes) -> None:
     size = max(1, _BATCH_CELLS // network._layout.candidates)
     for first in range(0, runs, size):
         seeds = episodes.seeds[first : first + size]
-        actor, simulator = _actor(policy, seeds), network._problem.simulator(len(seeds))
+        actor, simulator = _actor(policy, seeds), Simulator(network, len(seeds))
         drawn_from = episodes.network_seeds[first : first + size]
         view = simulator.reset(np.arange(len(seeds)), seeds, network_seeds=drawn_from)
-        histogram = episodes.tally.new_histogram()
+        simulator.count_ages(histogram := episodes.tally.new_histogram())
         for step in range(steps):
-            if histogram.size and step % network.steps_per_frame == 0:
-                simulator.count_ages(histogram)
             view = simulator.step(actor(view.observations, view.masks))
             if step % 64 == 0:
                 episodes.progress((first + len(seeds) * step / steps) / runs)
@@ -66,7 +65,7 @@ def play_in_environments(policy: Any, episodes: Episodes) -> None:
 def film(policy: Any, network: AnyNetwork, frames: int, seed: int) -> Iterator[tuple[Any, float]]:
     """After each slot of one episode, its picture as an array and J so far."""
     policy, wrappers = unwrapped(policy)
-    base = _Observed(network, frames, np.zeros(0, np.int64), "rgb_array")
+    base = _Observed(network, frames, np.zeros((0, 0), np.int64), "rgb_array")
     actor = _actor(resolve_policy(policy, network), [seed])
     for step, _ in enumerate(_play_together(actor, [_Player(base, wrappers, seed)]), 1):
         if step % network._steps_per_picture == 0:
@@ -109,12 +108,10 @@ class _Observed(BroadcastEnv):
     ) -> None:
         super().__init__(network, frames, render_mode=render_mode)
         self._counts_steps = False  # `evaluate` reports them itself.
-        self._histogram = histogram
+        self._simulator.count_ages(histogram)
         self.received: list[Any] = []  # The actions since a player last cleared this.
 
     def step(self, action: Any) -> Any:
-        if self._histogram.size and (self._steps_left or 0) % self.network.steps_per_frame == 0:
-            self._simulator.count_ages(self._histogram)
         answer = super().step(action)
         self.received.append(action)
         self.mean_cost = answer[-1]["mean_cost"]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym import _histogram as histogram
+from aoi_gym._engine import histogram
 from aoi_gym._evaluation import reliability
 from aoi_gym._evaluation.episodes import play_batched, play_in_environments
 from aoi_gym._evaluation.exact import cheap_cost
@@ -238,7 +238,7 @@ def _play(policy: Any, episodes: Episodes, threads: int | None) -> None:
             stacklevel=2,
         )
     rule = own_rule(policy)
-    if rollouts := rule and rule.rollouts(network, len(episodes.seeds), episodes.steps):
+    if rollouts := rule and rule.rollouts(network):
         roll_out(rollouts, episodes, threads)
     else:
         play_batched(policy, episodes)

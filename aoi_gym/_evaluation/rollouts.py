@@ -16,6 +16,7 @@ from aoi_gym._problem import AnyNetwork, Rollouts
 _CHUNK = 2**24  # Between two looks at Ctrl-C.
 _WORTH_A_THREAD = 2**20
 _BATCH_CELLS = 2**13  # Clients × runs that one thread plays at a time.
+_LANES = 32  # Loops over runs are best a multiple of so many long.
 _BATCHES_A_THREAD = 2  # Under way at once. With spare ones, a fast core never waits for a slow one.
 
 
@@ -36,8 +37,10 @@ class Episodes(NamedTuple):
 
 def roll_out(rollouts: Rollouts, episodes: Episodes, threads: int | None) -> None:
     """Play all episodes. Each run's result depends on its seed alone, whatever the threads."""
-    steps, runs, lanes = episodes.steps, len(episodes.seeds), rollouts.lanes
+    steps, runs, lanes = episodes.steps, len(episodes.seeds), _LANES
     clients, work = episodes.network._layout.candidates, rollouts.work * steps  # Of one run.
+    if clients > _BATCH_CELLS:
+        lanes = max(1, lanes * _BATCH_CELLS // clients)  # To keep to the cache, and to memory.
     blocks = -(-runs // lanes)
     threads = min(threads or _usable_cores(), blocks, max(1, work * runs // _WORTH_A_THREAD))
     most = max(1, min(_BATCH_CELLS // clients, 16 * _CHUNK // work) // lanes)
@@ -53,7 +56,7 @@ def roll_out(rollouts: Rollouts, episodes: Episodes, threads: int | None) -> Non
         histogram = episodes.tally.new_histogram()
         for start in range(0, steps, chunk):
             end = min(start + chunk, steps)
-            batch.play(start, end, histogram)
+            batch.play(end, histogram)
             yield count * (end - start) / (runs * steps)
         episodes.tally.add(first, batch.totals(), histogram)
 
@@ -63,9 +66,7 @@ def roll_out(rollouts: Rollouts, episodes: Episodes, threads: int | None) -> Non
             episodes.progress(min(done, 1.0))
         return
     # Compile in the main thread, which is the only one that Ctrl-C can stop.
-    rollouts.batch(episodes.seeds[:1], episodes.network_seeds[:1]).play(
-        0, 0, episodes.tally.histogram
-    )
+    rollouts.batch(episodes.seeds[:1], episodes.network_seeds[:1]).play(0, episodes.tally.histogram)
     _take_turns(batches, threads, episodes.progress)
 
 

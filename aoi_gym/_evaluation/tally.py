@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from aoi_gym import _histogram as histogram
+from aoi_gym._engine import histogram
 from aoi_gym._problem import Floats, Ints, Totals
 
 

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._markov import policies
-from aoi_gym._markov.batch import pilot_costs
 from aoi_gym._markov.blind import Nearness, Outcomes, blind_policy, savings
 from aoi_gym._markov.capping import each
 from aoi_gym._markov.debt_prices import (
@@ -20,7 +18,7 @@ from aoi_gym._markov.debt_prices import (
     lagrangian_slots,
 )
 from aoi_gym._markov.exact import Exact
-from aoi_gym._markov.policies import Drawer, MarkovRule, Ranker
+from aoi_gym._markov.rules import MarkovRule, OptimalRule, RandomizedRule, Ranker, pilot_costs
 from aoi_gym._markov.scores import Amounts, Scores, trusted_age
 from aoi_gym._markov.shares import Shares, best_shares
 from aoi_gym._markov.tables import Tables
@@ -59,22 +57,10 @@ class Baselines:
 
     def _greedy(self) -> MarkovRule:
         scorers = [_greedy_scores] * self._network.clients
-        return MarkovRule(self._network, Ranker(scorers, work_conserving=True))
+        return Ranker(self._network, scorers, work_conserving=True)
 
     def _randomized(self) -> MarkovRule:
-        network, (shares, sets, probabilities) = self._network, self._shares
-        if not sets:
-            policy = policies.systematic_policy(
-                shares, None if network.idle else network.steps_per_frame
-            )
-            return MarkovRule(network, Drawer(policy), shares)
-        weights = np.repeat(probabilities, list(map(len, sets)))
-        drawn = np.bincount(np.concatenate(sets), weights, len(shares))
-        keep = np.ones(len(shares))
-        np.divide(shares, drawn, out=keep, where=network.idle & (shares < drawn - 1e-9))
-        choices = np.arange(len(sets))[None]
-        policy = policies.sampling_policy(sets, choices, probabilities[None], keep=keep)
-        return MarkovRule(network, Drawer(policy), drawn * keep)
+        return RandomizedRule(self._network, *self._shares)
 
     def _max_weight(self) -> MarkovRule:
         """One step of policy improvement on Randomized, unless that gives up on a client.
@@ -124,17 +110,12 @@ class Baselines:
             raise ValueError(
                 'no stationary policy attains the optimum of this network; use "lagrangian"'
             )
-        sets = [(network._first_actions[:-1] + own - 1)[own > 0] for own in joint.joint_actions]
-        strides, codes = (np.array(array, np.int64) for array in (joint.strides, joint.codes))
-        policy = policies.sampling_policy(
-            sets, joint.choices, joint.probabilities, strides=strides, codes=codes
-        )
-        return MarkovRule(network, Drawer(policy, best.tables), optimal=True)
+        return OptimalRule(network, joint, best.tables)
 
     def _ranking(self, scores: Sequence[Floats], slots: float = INDEX_SLOTS) -> MarkovRule:
         network, solved, scores = self._network, self._solved, each(_rounded, scores)
         if not network._debts:
-            return MarkovRule(network, Ranker(each(Scores, solved, scores)))
+            return Ranker(network, each(Scores, solved, scores))
         scores = each(_with_exact_zeros, solved, scores)
         effects = debt_effects(
             network, solved, lambda c: blind_policy(solved[c], self._split[c], network.idle)
@@ -142,7 +123,7 @@ class Baselines:
         effects = each(_rounded, effects)
         prices = _rounded(debt_prices(network, self._exact.relaxation, scores, effects, slots))
         scorers, amounts = each(Scores, solved, scores), each(Amounts, solved, effects)
-        return MarkovRule(network, Ranker(scorers, effects=amounts, prices=prices))
+        return Ranker(network, scorers, effects=amounts, prices=prices)
 
     @property
     def _solved(self) -> Sequence[Table]:
@@ -220,7 +201,7 @@ def _scaled(total: float, shares: Floats) -> Floats:
 
 
 def _pilot_cost(rule: MarkovRule) -> float:
-    return float(pilot_costs(rule.network._problem.growth, rule.on, _PILOT_SLOTS).mean())
+    return float(pilot_costs(rule, _PILOT_SLOTS).mean())
 
 
 def _rounded(values: Floats) -> Floats:

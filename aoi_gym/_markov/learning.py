@@ -41,16 +41,14 @@ class MarkovLearning(Learning):
     def masks(self, observations: Array) -> Flags:
         tables, count = self._tables, len(observations)
         items, capacities = tables.sharing.items, tables.sharing.capacities
-        rows = observations[:, :-2].reshape(count, self.network.clients, -1)[:, items["client"]]
+        rows = observations[:, :-2].reshape(count, self.network.clients, -1)[:, items["candidate"]]
         legal = rows[..., -2] > 0
         if tables.actions > 2:  # With one action besides waiting, `pending` says it all.
             tables, states = self._growth.locate(observations)
-            states = states[:, items["client"]]
+            states = states[:, items["candidate"]]
             uses = items["channel"][:, None] == np.arange(len(capacities))
-            used = (rows[..., -1] == items["action"]).astype(np.float32) @ uses
-            legal &= (
-                tables.legal[states, items["action"]] & (used < capacities)[:, items["channel"]]
-            )
+            used = (rows[..., -1] == items["own"]).astype(np.float32) @ uses
+            legal &= tables.legal[states, items["own"]] & (used < capacities)[:, items["channel"]]
         return np.column_stack([legal, np.full(count, self.network.idle)])
 
     def levels(self) -> dict[str, Array]:

@@ -11,7 +11,7 @@ import numpy as np
 from aoi_gym import _checks as checks
 from aoi_gym._frozen import frozen
 from aoi_gym._markov.network import MarkovNetwork
-from aoi_gym._markov.policies import MarkovRule, Ranker
+from aoi_gym._markov.rules import MarkovRule, Ranker
 from aoi_gym._problem import Floats
 from aoi_gym.models import Client
 from aoi_gym.models._identity import parameters
@@ -32,7 +32,7 @@ def index_rule(
         scorers[table] = scorer = _Scorer(function, _constants(function, names, model, network))
         for state in np.flatnonzero(table.start).tolist():
             scorer.check(table, state)
-    return MarkovRule(network, Ranker([scorers[t] for t in network._tables], work_conserving=True))
+    return Ranker(network, [scorers[t] for t in network._tables], work_conserving=True)
 
 
 def _constants(

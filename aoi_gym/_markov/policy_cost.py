@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aoi_gym import _checks as checks
+from aoi_gym._engine.simulator import Simulator
 from aoi_gym._markov.blind import blind_policy
 from aoi_gym._markov.capping import Solved
 from aoi_gym._markov.exact import JOINT_GROWTH
 from aoi_gym._markov.network import MarkovNetwork
-from aoi_gym._markov.policies import MarkovRule
+from aoi_gym._markov.rules import MarkovRule, OptimalRule, RandomizedRule
 from aoi_gym._markov.tables import Tables
 from aoi_gym._mdp import single
 from aoi_gym._mdp.policy_cost import policy_cost
@@ -33,14 +34,14 @@ def expected_cost(
     if frames is None and exact.is_infinite:
         return np.inf
     solve: Any
-    if rule is not None and rule.is_blind:
+    if isinstance(rule, RandomizedRule):
         sharing = {"channels", "conflicts", "idle"} & set(rule.mismatches(network))
         if sharing:
             raise ValueError(f"this Randomized was made for other {sharing.pop()}; {_SIMULATE}")
         solve, growth = functools.partial(_blind_cost, network, rule.shares(), frames), 2.0
     elif rule is not None and rule.reads_debts:
         raise ValueError(_READS_DEBTS)
-    elif rule is not None and rule.optimal and network._debts and not rule.mismatches(network):
+    elif isinstance(rule, OptimalRule) and network._debts and not rule.mismatches(network):
         best = exact.solved(None)
         policy: Any = best.policy
         return policy_cost(exact.system(best.tables), policy, frames).value
@@ -87,7 +88,10 @@ def _joint_cost(
     tables = Tables(problem.network, solved)
     problem.growth.cover(tables.caps)
     policy = functools.partial(
-        _joint_actions, functools.lru_cache(4)(problem.simulator), decide, tables
+        _joint_actions,
+        functools.lru_cache(4)(functools.partial(Simulator, problem.network)),
+        decide,
+        tables,
     )
     return policy_cost(problem.exact.system(solved), policy, frames)
 
@@ -99,7 +103,9 @@ def _joint_actions(simulators: Any, decide: Decide, tables: Tables, states: Ints
     for first in range(0, len(states), size):
         part = states[first : first + size]
         simulator = simulators(len(part))
-        view = simulator.place(tables, part + tables.first_states)
+        simulator.reset(np.arange(len(part)), 0)
+        simulator.game.place(tables, part + tables.first_states)
+        view = simulator.look()
         for _ in range(network.steps_per_frame):
             masks = view.masks.astype(bool)
             picks = decide(view.observations, masks)

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aoi_gym import _checks as checks
+from aoi_gym._engine.simulator import Simulator
 from aoi_gym._markov import own_index, rewards
+from aoi_gym._markov.game import MarkovGame
 from aoi_gym._markov.growth import Growth
 from aoi_gym._markov.learning import MarkovLearning
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.numbering import StateNumbering
-from aoi_gym._markov.policies import MarkovRule
+from aoi_gym._markov.rules import MarkovRule
 from aoi_gym._markov.scene import MarkovScene
-from aoi_gym._markov.simulator import MarkovSimulator
 from aoi_gym._problem import Bound, Decide, Floats, Problem, Rule, Service
 
 if TYPE_CHECKING:
@@ -64,15 +65,15 @@ class MarkovProblem(Problem):
     @cached_property
     def reward_scale(self) -> float:
         """Ten times a good policy's J, to two digits. The pilot run ignores long-run limits."""
-        typical = rewards.typical_cost(self.growth)
+        typical = rewards.typical_cost(self.network)
         if self.network._debts:
             typical = max(typical, abs(self.exact.relaxation.value))
         return float(f"{10 * typical:.2g}")
 
-    def simulator(self, runs: int, reward: str = "age", discount: float = 1.0) -> MarkovSimulator:
-        return MarkovSimulator(self, runs, reward, discount)
+    def game(self, runs: int, shaped: bool) -> MarkovGame:
+        return MarkovGame(self.growth.tables, runs, shaped)
 
-    def scene(self, simulator: MarkovSimulator, run: int) -> MarkovScene:
+    def scene(self, simulator: Simulator, run: int) -> MarkovScene:
         return MarkovScene(simulator, run)
 
     @cached_property

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from aoi_gym._drawing.timeline import MAX_SHOWN, WINDOW, Outcome, Slot, Timeline, TimelineScene
-from aoi_gym._markov.simulator import MarkovSimulator
+from aoi_gym._engine.simulator import Simulator
 from aoi_gym._problem import Observations
 
 
 class MarkovScene(TimelineScene):
     """It shows ages where every client has one, and otherwise what waiting would cost."""
 
-    def __init__(self, simulator: MarkovSimulator, run: int) -> None:
-        self._simulator, self._network, self._run = simulator, simulator.network, run
+    def __init__(self, simulator: Simulator, run: int) -> None:
+        self._game: Any = simulator.game
+        self._simulator, self._network, self._run = simulator, self._game.network, run
         self._shown = min(self._network.clients, MAX_SHOWN)
         # Each step's states and action, and whether it was wasted.
         self._past: deque[tuple[Any, int, bool]] = deque(maxlen=WINDOW)
@@ -24,21 +25,21 @@ class MarkovScene(TimelineScene):
         self._steps, self._wasted, self._states = 0, 0, self._now()
 
     def record(self, action: int, observation: Observations) -> None:
-        wasted = int(self._simulator.state.runs.runs["wasted"][self._run])
+        wasted = int(self._simulator.episodes.wasted[self._run])
         self._past.append((self._states, action, wasted > self._wasted))
         self._steps, self._wasted, self._states = self._steps + 1, wasted, self._now()
 
     def _now(self) -> Any:
         """What the tables say of each state. Its number would not outlast their growth."""
-        return self._simulator.tables.chains.states[self._numbers()]
+        return self._game.tables.chains.states[self._numbers()]
 
     def _numbers(self) -> Any:
-        return self._simulator.state.runs.cells["state"][self._run, : self._shown]
+        return self._game.arrays.seen.numbers[: self._shown, self._run]
 
     def timeline(self) -> Timeline:
         network, per_slot = self._network, self._network.steps_per_frame
-        tables = self._simulator.tables
-        clients = tables.sharing.items["client"]
+        tables = self._game.tables
+        clients = tables.sharing.items["candidate"]
         height: Any = "age" if tables.has_ages else "cost"
         first = self._steps - len(self._past)
         history = [before for before, *_ in self._past] + [self._states]
@@ -78,7 +79,7 @@ class MarkovScene(TimelineScene):
         return f"After step {last.slot + 1} of {steps} in slot {last.frame}"
 
     def _details(self, client: int) -> str:
-        tables = self._simulator.tables
+        tables = self._game.tables
         table = tables.of[client]
         values = table.values[self._numbers()[client] - tables.first_states[client]]
         fields = zip(table.fields, values, strict=True)

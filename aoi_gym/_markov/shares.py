@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._markov.blind import Objective
+from aoi_gym._markov.rules import best_set_function
 from aoi_gym._markov.share_program import ShareProgram
-from aoi_gym._markov.sim import arrays, deciding
 from aoi_gym._markov.tables import Tables
 from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
@@ -39,15 +39,9 @@ def best_shares(tables: Tables, outcomes: Objective) -> Shares:
         mixes[table] = mix = _useful_mix(outcomes, table, axes[table], fair)
         rays = np.vstack([axes[table], mix]) if mix.any() else axes[table]
         first_points[table] = np.vstack([np.zeros(len(mix)), *(x * rays for x in grid[1:])])
-    few, work = network.idle_action <= _FEW, arrays.new_scratch(tables.chains, sharing)
-    choose = arrays.linked(deciding.choose, sharing, work)
-
-    def best_set(scores: Floats) -> NDArray[Any]:
-        work.scores[:], work.room[:] = scores, sharing.capacities
-        return np.sort(work.picks[: choose(sharing, work)]).astype(np.int64)
-
+    few, best_set = network.idle_action <= _FEW, best_set_function(sharing)
     sets: list[NDArray[Any]] = []
-    if sharing.method != arrays.LARGEST:
+    if network.conflicts or len(sharing.capacities) > 1:
         mixture = _frank_wolfe(tables, outcomes, grid, mixes, best_set, 200 if few else 2_000)
         if not few and not network._debts:
             return mixture
@@ -110,7 +104,7 @@ def _frank_wolfe(
     since a cost is about a + b / share, and so that product is what is interpolated. A client
     with a mix moves along that, and each of its actions is judged by its part of the mix.
     """
-    network, owners = tables.network, tables.sharing.items["client"]
+    network, owners = tables.network, tables.sharing.items["candidate"]
     middles, slopes = np.sqrt(grid[1:-1] * grid[2:]), {}
     for table, mix in mixes.items():
         axes = np.outer(mix > 0, mix) if mix.any() else np.eye(len(mix))

@@ -1,23 +1,40 @@
 """A network's tables laid end to end, as the kernels read them."""
 
-import itertools
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
+from aoi_gym._compiled import Records, record, records
+from aoi_gym._engine.sharing import Sharing, new_sharing
 from aoi_gym._markov.network import MarkovNetwork
-from aoi_gym._markov.sim import arrays
 from aoi_gym._problem import Floats, Ints, Observations
 from aoi_gym.models._table import Table
 
-# Under conflicts the best set is found exactly if there are at most so many sets to choose from.
-MAX_SEARCHED = 2**20
 _MAX_MOVES = 200_000_000
+CERTAIN = 2**52  # Above every draw.
+# `cost` is that of waiting, and `next` is where waiting leads if that is certain.
+STATE = record(cost="f8", age="u4", truncated="u4", next="u4", headroom="i4")
+# A draw below `bound` leads to `next[0]` and any other to `next[1]`, unless the move has more than
+# two outcomes, which then begin at `outcomes`. `cost` is what the action adds to that of waiting.
+MOVE = record(bound="i8", next="2u4", cost="f8", outcomes="u4")
+OUTCOME = record(bound="i8", next="u4")
+
+
+class Chains(NamedTuple):
+    """How the clients move. The states of all distinct clients are numbered in one sequence."""
+
+    starts: Records  # The move to each client's first state.
+    states: Records
+    moves: Records  # [state, action]
+    outcomes: Records
+    usage: Floats  # [state, action, name], over that of waiting.
+    random_waiting: bool  # Whether waiting is ever left to chance.
+    waiting_usage: bool  # Whether waiting ever uses anything.
+    priced: bool  # Whether any action costs other than waiting.
 
 
 class Tables:
@@ -112,18 +129,18 @@ class Tables:
         return table.allowed & [False, *usable]
 
     @cached_property
-    def chains(self) -> arrays.Chains:
-        network, costs = self.network, self.each(lambda table: table.costs)
-        outcomes = [np.zeros(1, arrays.OUTCOME)]  # So that no list of outcomes begins at 0.
+    def chains(self) -> Chains:
+        costs = self.each(lambda table: table.costs)
+        outcomes = [np.zeros(1, OUTCOME)]  # So that no list of outcomes begins at 0.
         moves, starts, at = [], {}, 1
         for table, first in self._firsts.items():
             possible = np.flatnonzero(table.start)
             offsets = np.append(table.offsets, table.offsets[-1] + len(possible))
-            own = np.zeros(offsets[-1], arrays.OUTCOME)
+            own = np.zeros(offsets[-1], OUTCOME)
             own["bound"] = _bounds(np.append(table.probabilities, table.start[possible]), offsets)
             own["next"] = np.append(table.targets, possible) + first
             begin, counts = table.offsets[:-1], np.diff(table.offsets)
-            move = np.zeros(len(begin), arrays.MOVE)
+            move = np.zeros(len(begin), MOVE)
             move["bound"], move["outcomes"] = own["bound"][begin], (counts > 2) * (begin + at)
             move["next"] = np.stack([own["next"][begin], own["next"][begin + counts - 1]], axis=1)
             moves.append(move.reshape(table.costs.shape))
@@ -131,62 +148,53 @@ class Tables:
             starts[table], at = at + offsets[-2], at + len(own)
         all_moves = self.joined(moves)
         np.subtract(costs, costs[:, :1], out=all_moves["cost"], where=np.isfinite(costs[:, :1]))
-        stand_in = 0 if network.idle else self.legal.argmax(axis=1)[:, None]
-        all_moves["played"] = np.where(self.legal, np.arange(self.actions), stand_in)
-        states = np.zeros(len(costs), arrays.STATE)
+        states = np.zeros(len(costs), STATE)
         states["cost"], states["next"] = costs[:, 0], all_moves["next"][:, 0, 0]
         states["truncated"] = np.concatenate([t.truncated & ~t.edge for t in self.distinct])
+        states["headroom"] = np.minimum(self.headroom, 2**31 - 1)
         if self.has_ages:
             states["age"] = self.ages
-        clients = np.zeros(network.clients, arrays.CLIENT)
-        clients["states"], clients["start"] = (
-            self.first_states,
-            [starts[t] for t in self.of],
-        )
-        clients["items"] = network._first_actions[:-1]
-        clients["actions"] = np.diff(network._first_actions)
-        usage = np.pad(self.usage, ((0, 0), (0, 0), (0, len(network._usages) % 2)))
+        usage = self.usage.copy()
         usage[:, 1:] -= usage[:, :1]
-        random_waiting = bool((all_moves["bound"][:, 0] < arrays.CERTAIN).any())
-        joined = np.concatenate(outcomes, dtype=arrays.OUTCOME)
-        return arrays.Chains(
-            clients, states, all_moves, joined, usage, random_waiting, bool(usage[:, 0].any())
+        return Chains(
+            records(MOVE, outcomes=[starts[table] for table in self.of]),
+            states,
+            all_moves,
+            np.concatenate(outcomes, dtype=OUTCOME),
+            usage,
+            random_waiting=bool((all_moves["bound"][:, 0] < CERTAIN).any()),
+            waiting_usage=bool(usage[:, 0].any()),
+            priced=bool(all_moves["cost"][self.legal].any()),
         )
 
     @cached_property
-    def sharing(self) -> arrays.Sharing:
-        network, sizes = self.network, self.network._channels
-        items = np.zeros(network.idle_action, arrays.ITEM)
-        items["client"] = network._action_candidates
-        items["action"] = np.arange(len(items)) - network._first_actions[items["client"]] + 1
-        if isinstance(sizes, dict):
-            kinds = list(sizes)
-            items["channel"] = [kinds.index(a) for t in network._tables for a in t.actions[1:]]
-        capacities = np.array([*sizes.values()] if isinstance(sizes, dict) else [sizes], np.int64)
-        pairs = np.array(network.conflicts, np.int64).reshape(-1, 2)
-        ends, others = np.concatenate([pairs, pairs[:, ::-1]]).T
-        order = np.argsort(ends, kind="stable")
-        debts = [(network._usages.index(d.usage), d.sign, d.total) for d in network._debts]
-        return arrays.Sharing(
-            items,
-            network._first_actions.astype(np.uint32),
-            capacities,
-            np.searchsorted(ends[order], np.arange(network.clients + 1)).astype(np.uint32),
-            others[order].astype(np.uint32),
-            np.array(debts, arrays.DEBT),
-            np.array([d.levels for d in network._debts], float).reshape(-1, network.clients),
-            network.steps_per_frame,
-            network.idle,
-            self._method(len(capacities)),
-        )
+    def rows(self) -> NDArray[np.float32]:
+        """Each state's row of the observation at a slot's start, padded to at least 4 columns."""
+        columns = self.network._layout.columns
+        rows = np.zeros((len(self.values), max(len(columns), 4)), np.float32)
+        rows[:, : self.values.shape[1]] = self.values
+        rows[:, columns.index("pending")] = self.legal.any(axis=1)
+        return rows
 
-    def _method(self, kinds: int) -> int:
-        network = self.network
-        if not network.conflicts:
-            return arrays.LARGEST if kinds == 1 else arrays.MATCHING
-        sizes = range(min(network.steps_per_frame, network.clients) + 1)
-        counts = itertools.accumulate(math.comb(network.idle_action, size) for size in sizes)
-        return arrays.GREEDY if any(n > MAX_SEARCHED for n in counts) else arrays.SEARCH
+    @cached_property
+    def sharing(self) -> Sharing:
+        network, sizes, around = self.network, self.network._channels, None
+        if network.conflicts:
+            around = [[client] for client in range(network.clients)]
+            for one, other in network.conflicts:
+                around[one].append(other)
+                around[other].append(one)
+        capacities, channels = [network.steps_per_frame], [0]
+        if isinstance(sizes, dict):
+            capacities, kinds = list(sizes.values()), list(sizes)
+            channels = [kinds.index(a) for table in network._tables for a in table.actions[1:]]
+        return new_sharing(
+            network._action_candidates,
+            capacities,
+            channels=channels,
+            around=around,
+            idle=network.idle,
+        )
 
     @cached_property
     def _lookup(self) -> tuple[NDArray[np.uint64], Ints]:
@@ -226,9 +234,9 @@ def _has_ages(table: Table) -> bool:
 def _bounds(probabilities: Floats, offsets: Ints) -> Ints:
     """The running sums within each row, in units of one draw. Each row ends at CERTAIN."""
     # Whole numbers add exactly, and differences stay right even when the sum wraps around.
-    sums = np.cumsum(np.rint(probabilities * arrays.CERTAIN).astype(np.int64))
+    sums = np.cumsum(np.rint(probabilities * CERTAIN).astype(np.int64))
     bounds = sums - np.repeat(np.append(0, sums)[offsets[:-1]], np.diff(offsets))
-    bounds[offsets[1:] - 1] = arrays.CERTAIN
+    bounds[offsets[1:] - 1] = CERTAIN
     return bounds
 
 

@@ -6,9 +6,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import depth_first_order
 
+from aoi_gym._compiled import Records
+from aoi_gym._engine.choosing import BRANCH, Diagram, diagram
+from aoi_gym._engine.search import InOrder, Search, search
+from aoi_gym._engine.sharing import Sharing
 from aoi_gym._multihop.graph import Graph
-from aoi_gym._multihop.sim.sets import BRANCH, LINK
-from aoi_gym._multihop.sim.state import Records, records
 from aoi_gym._problem import Ints
 
 # The search for the best set is exact while its diagram has at most this many branches.
@@ -33,14 +35,13 @@ def conflicts(graph: Graph, links: Ints) -> list[int]:
     return [near[tail] | near[head] for tail, head in ends]
 
 
-def searchable(graph: Graph, candidates: Ints) -> tuple[Records, Records, Ints]:
-    """These candidates' links and diagram, as a `Search` takes them, and each one's link there."""
-    links, first, inverse = np.unique(
-        graph.link[candidates], return_index=True, return_inverse=True
-    )
+def chooser_among(graph: Graph, sharing: Sharing, candidates: Ints) -> Diagram | Search:
+    """What finds the best set of these candidates: exactly if that is quick, and else greedily."""
+    links, inverse = np.unique(graph.link[candidates], return_inverse=True)
     order = _narrow_order(graph, links)
-    table = records(LINK, candidate=candidates[first[order]])
-    return table, _diagram(graph, links[order]), np.argsort(order)[inverse]
+    if len(branches := _diagram(graph, links[order])):
+        return diagram(branches, np.argsort(order)[inverse], candidates)
+    return search(sharing._replace(items=sharing.items[candidates]), False, InOrder())
 
 
 def _diagram(graph: Graph, links: Ints) -> Records:
@@ -59,7 +60,7 @@ def _diagram(graph: Graph, links: Ints) -> Records:
         branches[rest] = link, rest & (rest - 1), rest & ~clashes[link]
         waiting += branches[rest][1:]
     number = {rest: place for place, rest in enumerate(sorted(branches))}
-    rows = [(0.0, link, number[a], number[b]) for link, a, b in map(branches.__getitem__, number)]
+    rows = [(link, number[a], number[b]) for link, a, b in map(branches.__getitem__, number)]
     return np.array(rows, BRANCH)
 
 

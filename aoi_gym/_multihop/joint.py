@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._compiled import bare_kernel, inlined, kernel
-from aoi_gym._multihop.sim.state import Model, Records
+from aoi_gym._compiled import Records, bare_kernel, inlined, kernel
+from aoi_gym._multihop.game import Model
 from aoi_gym._problem import Floats, Ints
 
 Ages = NDArray[np.int32]

@@ -8,58 +8,50 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import _checks as checks
+from aoi_gym._engine.sharing import Sharing
+from aoi_gym._engine.simulator import Simulator
 from aoi_gym._multihop import estimates
-from aoi_gym._multihop.baselines import scored
-from aoi_gym._multihop.baselines.compiled import CompiledRule
 from aoi_gym._multihop.baselines.frequencies import Schedule, best_schedule
-from aoi_gym._multihop.baselines.index import IndexRule
-from aoi_gym._multihop.baselines.optimal import table_policy
-from aoi_gym._multihop.baselines.pilots import best_of, tuned
-from aoi_gym._multihop.baselines.randomized import RandomizedRule
-from aoi_gym._multihop.baselines.routing import routings
+from aoi_gym._multihop.game import Model, MultiHopGame, graph_sharing, new_model
 from aoi_gym._multihop.learning import MultiHopLearning
 from aoi_gym._multihop.network import MultiHopNetwork
+from aoi_gym._multihop.rules import GraphRule, IndexRule, RandomizedRule
 from aoi_gym._multihop.scene import MultiHopScene
-from aoi_gym._multihop.sim.policy import Policy
-from aoi_gym._multihop.sim.simulator import MultiHopSimulator
-from aoi_gym._multihop.sim.state import Model, new_model
 from aoi_gym._multihop.solvers.bounds import lower_bound
 from aoi_gym._multihop.solvers.optimum import QUICK, solve
 from aoi_gym._multihop.solvers.policy_cost import policy_cost
+from aoi_gym._multihop.tuning import Baselines
 from aoi_gym._problem import Bound, Decide, Problem, Rule
-
-_SCORED = {
-    "age-difference": scored.age_difference,
-    "max-weight": scored.max_weight,
-    "age-debt": scored.age_debt,
-}
 
 
 class MultiHopProblem(Problem):
     network: MultiHopNetwork
-    baselines = ("randomized", *_SCORED)
+    baselines = ("randomized", "age-difference", "max-weight", "age-debt")
 
     def __init__(self, network: MultiHopNetwork) -> None:
         self.network, self.graph = network, network._graph
-        self._policies: dict[str, Policy] = {}
 
     @functools.cached_property
     def model(self) -> Model:
         return new_model(self.graph)
 
     @functools.cached_property
-    def schedule(self) -> Schedule:
-        """Randomized's."""
-        return best_schedule(self.graph, self.model, self.graph.shortest)
+    def sharing(self) -> Sharing:
+        return graph_sharing(self.graph)
 
     @functools.cached_property
-    def _routings(self) -> list[scored.Routing]:
-        return routings(self.graph, self.model, self.schedule)
+    def schedule(self) -> Schedule:
+        """Randomized's."""
+        return best_schedule(self.graph, self.sharing, self.graph.shortest)
 
-    def simulator(self, runs: int, reward: str = "age", discount: float = 1.0) -> MultiHopSimulator:
-        return MultiHopSimulator(self.network, self.model, runs, reward, discount)
+    @functools.cached_property
+    def _scored(self) -> Baselines:
+        return Baselines(self.network, self.model, self.sharing, self.schedule)
 
-    def scene(self, simulator: MultiHopSimulator, run: int) -> MultiHopScene:
+    def game(self, runs: int, shaped: bool) -> MultiHopGame:
+        return MultiHopGame(self.network, self.model, self.sharing, runs, shaped)
+
+    def scene(self, simulator: Simulator, run: int) -> MultiHopScene:
         return MultiHopScene(self.network, simulator, run)
 
     @property
@@ -73,20 +65,14 @@ class MultiHopProblem(Problem):
 
     def rule(self, name: str) -> Rule:
         if name == "randomized":
-            return RandomizedRule(self.network, self.model, self.schedule)
+            return RandomizedRule(self.network, self.model, self.sharing, self.schedule)
         if name == "optimal":
             with checks.within_limits("the optimal policy", "use max-weight"):
-                policy = table_policy(
-                    self.graph, self.schedule, solve(self.graph, self.model, None)
-                )
-            return CompiledRule(self.network, self.model, policy)
-        if name not in self._policies:
-            tried = [_SCORED[name](self.graph, routing) for routing in self._routings]
-            self._policies[name] = (tuned if name == "age-debt" else best_of)(self.model, tried)
-        return CompiledRule(self.network, self.model, self._policies[name])
+                return self._scored.optimal(solve(self.graph, self.model, None))
+        return getattr(self._scored, name.replace("-", "_"))
 
     def index_rule(self, function: Callable[..., Any], arguments: list[str]) -> Rule:
-        return IndexRule(self.network, self.model, function, arguments)
+        return IndexRule(self.network, self.model, self.sharing, function, arguments)
 
     def reference(self) -> str:
         return "max-weight"
@@ -100,7 +86,7 @@ class MultiHopProblem(Problem):
 
     def expected_cost(self, decide: Decide, rule: Rule | None, frames: int | None) -> float:
         read = np.ones(self.graph.edges.vertices, dtype=bool)
-        if isinstance(rule, CompiledRule) and rule.network == self.network:
+        if isinstance(rule, GraphRule) and rule.network == self.network:
             read = rule.copies_read()
         with checks.within_limits("expected_cost", "estimate the cost with evaluate"):
             if isinstance(rule, RandomizedRule):

@@ -8,8 +8,8 @@ from rich.cells import cell_len
 
 from aoi_gym import _checks as checks
 from aoi_gym._drawing.timeline import Outcome, short_name
+from aoi_gym._engine.simulator import Simulator
 from aoi_gym._multihop.network import MultiHopNetwork
-from aoi_gym._multihop.sim.simulator import MultiHopSimulator
 from aoi_gym._problem import Observations
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class Moment(NamedTuple):
 
 
 class MultiHopScene:
-    def __init__(self, network: MultiHopNetwork, simulator: MultiHopSimulator, run: int) -> None:
+    def __init__(self, network: MultiHopNetwork, simulator: Simulator, run: int) -> None:
         self._network, self._simulator, self._run = network, simulator, run
         self._flows = min(len(network.flows), MOST_FLOWS)
         self._picture: GraphPicture | None = None
@@ -45,18 +45,20 @@ class MultiHopScene:
     def reset(self, observation: Observations) -> None:
         self._steps = self._wasted = 0
         self._picks: list[int] = []
-        self._ages = self._simulator.state.batch.ages[:, self._run].copy()
+        self._ages = self._present_ages()
         self._last = self._picks[:], self._ages  # The last slot's picks, and its starting ages.
 
     def record(self, action: int, observation: Observations) -> None:
-        batch = self._simulator.state.batch
-        wasted = int(batch.wasted[self._run])
+        wasted = int(self._simulator.episodes.wasted[self._run])
         if action != self._network.idle_action and wasted == self._wasted:
             self._picks.append(int(action))
         self._steps, self._wasted = self._steps + 1, wasted
         if self._steps % self._network.steps_per_frame == 0:
             self._last, self._picks = (self._picks, self._ages), []
-            self._ages = batch.ages[:, self._run].copy()
+            self._ages = self._present_ages()
+
+    def _present_ages(self) -> NDArray[np.int32]:
+        return self._simulator.game.arrays.seen.values[:, self._run].copy()
 
     def text(self) -> str:
         """A row for each node with its age for each flow, and then the transmissions."""

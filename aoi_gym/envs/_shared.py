@@ -8,8 +8,9 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from aoi_gym._checks import UnexpectedKeywordError
+from aoi_gym._engine.simulator import Simulator
 from aoi_gym._networks import NetworkLike, resolve, resolve_frames
-from aoi_gym._problem import AnyNetwork, Seeds, Simulator
+from aoi_gym._problem import AnyNetwork, Seeds
 from aoi_gym._rng import next_seeds
 from aoi_gym.envs._rendering import Viewer
 
@@ -40,17 +41,14 @@ class Episodes:
         self._default_frames = self.frames if frames is None else None
         self._copies, self._rewards = copies, rewards
         self._seeds: Seeds | None = None  # What the next episodes' seeds derive from.
-        self._play(self._network._problem.simulator(copies, *rewards))
+        self._play()
 
-    def _play(self, simulator: Simulator) -> None:
+    def _play(self) -> None:
+        simulator = Simulator(self._network, self._copies, *self._rewards)
         self._close_viewers()
-        self._simulator, self._playing, scene = (
-            simulator,
-            self._network,
-            self._network._problem.scene,
-        )
+        self._simulator, self._playing = simulator, self._network
         if self.render_mode is not None:
-            runs = range(self._copies)
+            runs, scene = range(self._copies), self._network._problem.scene
             self._viewers = tuple(Viewer(scene(simulator, r), self.render_mode) for r in runs)
 
     def _close_viewers(self) -> None:
@@ -78,7 +76,7 @@ class Episodes:
         """Change to a network that was assigned, and return whether there was one."""
         if self._network is self._playing:
             return False
-        self._play(self._network._problem.simulator(self._copies, *self._rewards))
+        self._play()
         return True
 
     @property
@@ -91,7 +89,7 @@ class Episodes:
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
         self._seeds = generator.integers(2**63, size=self._copies, dtype=np.uint64)
-        self._simulator.redraw(self._seeds)
+        self._simulator.game.redraw(self._seeds)
         self._np_random, self._np_random_seed = generator, -1
 
     def _next_seeds(self) -> Seeds:

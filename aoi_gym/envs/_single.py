@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
-from aoi_gym._actions import action_message, checked_actions
+from aoi_gym._actions import checked_actions
+from aoi_gym._engine.stepping import PLAYED
 from aoi_gym._networks import NetworkLike
 from aoi_gym._problem import AnyNetwork
 from aoi_gym._step_count import COUNTERS, report_steps
@@ -116,7 +117,7 @@ class BroadcastEnv(Episodes, gym.Env[NDArray[np.float32], Any]):
             "action_mask": view.masks[0],
             "wasted_slots": 0,
         }
-        if self._simulator.reports_usage:
+        if self._simulator.game.reports_usage:
             info["usage"] = self._usage()
         return view.observations[0], info
 
@@ -131,13 +132,13 @@ class BroadcastEnv(Episodes, gym.Env[NDArray[np.float32], Any]):
         except (TypeError, ValueError):
             chosen[0] = checked_actions(action, 1, self.network.idle_action)[0]
         simulator = self._simulator
-        if not simulator.advance(*arguments):
-            raise ValueError(action_message(action, self.network.idle_action))
+        if (status := simulator.advance(*arguments)) != PLAYED:
+            simulator.attend(status, action)
         self._steps_left -= 1
         if self._viewers:
             self._viewers[0].record(chosen[0], observation)
         info = {"mean_cost": numbers[1], "action_mask": mask.copy(), "wasted_slots": wasted[0]}
-        if simulator.reports_usage:
+        if simulator.game.reports_usage:
             info["usage"] = self._usage()
         if COUNTERS and self._counts_steps:
             report_steps(simulator.reward, 1)
@@ -148,7 +149,7 @@ class BroadcastEnv(Episodes, gym.Env[NDArray[np.float32], Any]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are legal. Idling is always the last."""
-        return self._simulator.masks()[0]
+        return self._simulator.look().masks[0].astype(bool)
 
     @property
     def current_network(self) -> AnyNetwork:
@@ -157,7 +158,7 @@ class BroadcastEnv(Episodes, gym.Env[NDArray[np.float32], Any]):
         if not problem.draws_networks:
             return self._playing
         self._require_reset("current_network")
-        return problem.episode_network(int(self._simulator.seeds()[0]))
+        return problem.episode_network(int(self._simulator.seeds[0]))
 
     @property
     def reward_scale(self) -> float:

@@ -13,9 +13,9 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
+from aoi_gym._compiled import in_own_memory
+from aoi_gym._engine.simulator import View
 from aoi_gym._networks import NetworkLike
-from aoi_gym._problem import View
-from aoi_gym._simulator import in_own_memory
 from aoi_gym._step_count import COUNTERS, report_steps
 from aoi_gym.envs._rendering import METADATA
 from aoi_gym.envs._shared import Episodes, spaces
@@ -145,12 +145,12 @@ class BroadcastVectorEnv(Episodes, gym.vector.VectorEnv[Any, Any, Any]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are legal, as `[copy, action]`."""
-        return self._simulator.masks()
+        return self._simulator.look().masks.astype(bool)
 
     @property
     def episode_seeds(self) -> list[int]:
         """The seed of each copy's current episode, with which a single environment replays it."""
-        return self._simulator.seeds().tolist()
+        return self._simulator.seeds.tolist()
 
     @property
     def reward_scale(self) -> NDArray[np.float64]:
@@ -211,7 +211,7 @@ class BroadcastVectorEnv(Episodes, gym.vector.VectorEnv[Any, Any, Any]):
             "wasted_slots": view.wasted,
             "_wasted_slots": present.copy(),
         }
-        if self._simulator.reports_usage:
+        if self._simulator.game.reports_usage:
             usage = self._simulator.usage()
             info["usage"] = usage | {f"_{name}": present.copy() for name in usage}
             info["_usage"] = present.copy()

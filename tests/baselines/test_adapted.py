@@ -115,9 +115,10 @@ def test_randomized_fills_its_channels_with_clients_that_it_sees_are_on():
     policy = Randomized(network, seed=0)
     on = np.random.default_rng(0).random((500, 4)) < 0.5
     rows = np.stack(np.broadcast_arrays(1, 1, on, network.weights, network.success), axis=-1)
-    steps = [np.c_[rows.reshape(500, -1), np.tile([slot, 2], (500, 1))] for slot in (0, 1)]
     picked = np.zeros((500, 5), int)
-    for observations in steps:
+    for slot in (0, 1):
+        rows[..., 1] = picked[:, :4] == 0
+        observations = np.c_[rows.reshape(500, -1), np.tile([slot, 2], (500, 1))]
         picked[np.arange(500), policy.predict(observations.astype(np.float32))[0]] += 1
     assert (picked[:, :4] <= on).all()
     np.testing.assert_array_equal(picked[:, :4].sum(axis=1), np.minimum(on.sum(axis=1), 2))

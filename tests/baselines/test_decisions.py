@@ -92,7 +92,7 @@ def own_whittle(slots_per_frame, weight, success, age, one=1):
 def test_an_index_policy_matches_arguments_by_name_and_equals_the_built_in():
     networks = RandomNetworks(6, weights=(1, 5), slots_per_frame=3)
     policy = IndexPolicy(own_whittle, networks)
-    assert policy._rule.rollouts(networks, 1, 1)
+    assert policy._rule.rollouts(networks)
     for own in (policy, pickle.loads(pickle.dumps(policy))):
         assert evaluate(own, networks).to_dict() == evaluate("whittle", networks).to_dict()
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from aoi_gym import evaluate
+from aoi_gym._engine.simulator import Simulator
 from aoi_gym._experiments.bench import suite, tables
 from aoi_gym._experiments.bench.running import Benchmark, departures
 from aoi_gym._experiments.jobs.store import open_store
 from aoi_gym._experiments.jobs.workers import Where
-from aoi_gym._simulator import KernelSimulator
 from aoi_gym._step_count import counting_steps
 from aoi_gym.baselines import Greedy
 from aoi_gym.envs import BroadcastEnv
@@ -38,13 +38,13 @@ def bench(tmp_path):
 def test_no_training_validation_or_evaluation_meets_a_benchmarks_episode(monkeypatch):
     from aoi_gym.agents import train
 
-    met, reset = set(), KernelSimulator.reset
+    met, reset = set(), Simulator.reset
 
     def noting(self, which, seeds, *more, **named):
         met.update(np.ravel(seeds).tolist())
         return reset(self, which, seeds, *more, **named)
 
-    monkeypatch.setattr(KernelSimulator, "reset", noting)
+    monkeypatch.setattr(Simulator, "reset", noting)
     with counting_steps() as steps:
         train("symmetric", steps=2000, seed=0, progress=False)
     assert steps.total() >= 2000

@@ -7,7 +7,7 @@ import pytest
 from markov_cases import SolarSensor, TwoRadios, links, random_network, standard_error
 
 from aoi_gym import MarkovNetwork, Network, compare, evaluate, theory
-from aoi_gym._markov.sim import arrays, deciding
+from aoi_gym._markov.rules import best_set_function
 from aoi_gym.baselines import Greedy, IndexPolicy, Lagrangian, Randomized, Whittle
 from aoi_gym.baselines._names import by_name, usual_baselines
 from aoi_gym.envs import BroadcastEnv
@@ -68,10 +68,7 @@ def feasible_sets(network):
 
 
 def chosen(network, scores):
-    tables = network._problem.growth.tables
-    work = arrays.new_scratch(tables.chains, tables.sharing)
-    work.scores[:] = scores
-    return work.picks[: deciding.choose(tables.sharing, work)].tolist()
+    return best_set_function(network._problem.growth.tables.sharing)(scores).tolist()
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -5,53 +5,27 @@ import sys
 
 import pytest
 
-from aoi_gym import _rng
-
-# Above 1,000 clients a block has fewer lanes, and so kernels of its own.
+# Two processes compile the same kernel for different games.
 COSTS = """
 import sys
-from aoi_gym import Network, evaluate
-networks = [Network([0.5] * int(clients)) for clients in sys.argv[1:]]
-print([evaluate("randomized", network, frames=20, runs=8).mean for network in networks])
+from aoi_gym import evaluate
+print([evaluate("greedy", name, frames=20, runs=8).mean for name in sys.argv[1:]])
 """
 
 
 def test_kernels_cached_by_different_processes_work_together(tmp_path):
-    def costs(*clients):
-        command = [sys.executable, "-c", COSTS, *map(str, clients)]
+    def costs(*names):
+        command = [sys.executable, "-c", COSTS, *names]
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
         done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
         return json.loads(done.stdout), "compiling" in done.stderr
 
-    (small, compiled_small), (large, compiled_large) = costs(3), costs(1_001)
-    assert (compiled_small, compiled_large) == (True, False)  # It is announced only once.
+    (paper, compiled_paper), (markov, compiled_markov) = costs("two-clients"), costs("harq")
+    assert (compiled_paper, compiled_markov) == (True, False)  # It is announced only once.
     cached = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nb?")}
-    assert costs(3, 1_001) == (small + large, False)
-    assert costs(1_001, 3) == (large + small, False)
+    assert costs("two-clients", "harq") == (paper + markov, False)
+    assert costs("harq", "two-clients") == (markov + paper, False)
     assert cached == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nb?")}
-
-
-WITHOUT_THE_COUNTER = """
-import numba.core.bytecode as bytecode, numba
-class Counter:
-    def __init__(self):
-        self.count = 0
-    def __next__(self):
-        self.count += 1
-        return self.count
-identity = bytecode.FunctionIdentity
-del identity._unique_ids
-from aoi_gym import _rng
-identity._unique_ids = Counter()  # As if numba had come to keep it in another form.
-print(_rng.next_seeds([1]).tolist(), type(identity._unique_ids).__name__)
-"""
-
-
-def test_a_numba_without_its_private_counter_still_imports_and_compiles(tmp_path):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-c", WITHOUT_THE_COUNTER]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
-    assert done.stdout == f"{_rng.next_seeds([1]).tolist()} Counter\n"
 
 
 KERNELS = """
@@ -110,3 +84,32 @@ def test_the_cache_survives_rival_processes_damaged_files_and_a_changed_constant
 def test_a_full_disk_costs_only_another_compilation(start):
     assert printed(start("3", first=FULL_DISK)) == "[6] 0"
     assert printed(start("3")) == "[6] 0"
+
+
+HOOKED = """
+from typing import NamedTuple
+from aoi_gym._compiled import implements
+from aoi_gym._engine import hooks
+
+class Toy(NamedTuple):
+    unused: int = 0
+
+@implements(hooks.age, Toy)
+def _age(game, client, run):
+    return {}
+"""
+ASKING = """
+from aoi_gym._compiled import kernel
+from aoi_gym._engine import hooks
+
+@kernel
+def scaled(game):
+    return hooks.age(game, 0, 0)
+"""
+
+
+def test_the_cache_notices_a_change_to_a_hook_that_the_kernel_does_not_import(start, tmp_path):
+    (tmp_path / "toy" / "kernels" / "own.py").write_text(ASKING, encoding="utf-8")
+    for age, hits in ((5, 0), (5, 1), (7, 0)):
+        (tmp_path / "toy" / "game.py").write_text(HOOKED.format(age), encoding="utf-8")
+        assert printed(start("Toy()", first="from toy.game import Toy")) == f"[{age}] {hits}"

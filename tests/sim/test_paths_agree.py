@@ -64,7 +64,7 @@ def test_rollouts_match_predict_on_batches(fields, kind):
 @settings(max_examples=100)
 @given(any_fields, st.sampled_from(["age", "scaled", "shaped"]))
 def test_each_copy_of_the_vector_environment_is_a_single_environment(fields, reward):
-    copies, watched = 35, [0, 31, 34]  # A full block of lanes, and part of another.
+    copies, watched = 35, [0, 31, 34]
     vector = BroadcastVectorEnv(copies, fields, frames=4, reward=reward)
     singles = {copy: BroadcastEnv(fields, frames=4, reward=reward) for copy in watched}
     observations, _ = vector.reset(seed=5)
@@ -105,13 +105,13 @@ def test_results_do_not_depend_on_threads_or_on_the_number_of_runs(name):
     )
 
 
-def test_a_network_of_2000_clients_takes_eight_lanes_to_the_same_result():
+def test_a_network_of_2000_clients_replays():
     network = Network(np.linspace(0.05, 1, 2000), slots_per_frame=2)
     result = evaluate("whittle", network, frames=20, runs=9)
     assert replay(Whittle, network, 20, result.seeds[8])[0] == result.per_run[8]
 
 
-def test_a_network_of_100_000_clients_takes_the_narrow_layout_to_the_same_result():
+def test_a_network_of_100_000_clients_replays():
     network = Network(np.linspace(0.05, 1, 100_000), slots_per_frame=2)
     result = evaluate("whittle", network, frames=5, runs=2)
     cost, actions = replay(Whittle, network, 5, result.seeds[1])

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._broadcast.clients import AGES_ONLY, at_least_once, outside
+from aoi_gym._broadcast.constants import power_after_wait
 from aoi_gym._broadcast.network import Network
-from aoi_gym._broadcast.sim.costs import power_after_wait
 
 _GRID = 400
 _MAX_CLIENTS = 2_000

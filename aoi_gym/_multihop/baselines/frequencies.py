@@ -12,10 +12,10 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.sparse import csc_array
 
-from aoi_gym._multihop.conflicts import searchable
+from aoi_gym._engine.playing import best_set_finder
+from aoi_gym._engine.sharing import Sharing
+from aoi_gym._multihop.conflicts import chooser_among
 from aoi_gym._multihop.graph import Graph, Routes
-from aoi_gym._multihop.sim.sets import find_best, new_search
-from aoi_gym._multihop.sim.state import Model
 from aoi_gym._problem import Floats, Ints
 
 _NEWTON_LINKS = 150  # Beyond this, Newton's steps are too dear, and the first phase must do.
@@ -24,7 +24,7 @@ _TOLERANCE = 1e-9
 
 
 class Schedule(NamedTuple):
-    """A randomized policy on some routes. Its links go by their places in `searchable`."""
+    """A randomized policy on some routes. Its links go by their order."""
 
     routes: Routes
     candidates: Ints  # Those on the routes. The next two are of each of them.
@@ -35,16 +35,15 @@ class Schedule(NamedTuple):
     frequencies: Floats  # Of every candidate in the network.
 
 
-def best_schedule(graph: Graph, model: Model, routes: Routes) -> Schedule:
+def best_schedule(graph: Graph, sharing: Sharing, routes: Routes) -> Schedule:
     candidates = np.flatnonzero(routes.weights)
-    table, diagram, links = searchable(graph, candidates)
+    _, first, links = np.unique(graph.link[candidates], return_index=True, return_inverse=True)
     claims = np.sqrt(routes.weights[candidates] / graph.success[candidates])
     roots = np.bincount(links, claims)
-    search = new_search(model, table, diagram)
+    find = best_set_finder(chooser_among(graph, sharing, candidates[first]), sharing)
 
     def best(prices: Floats) -> Ints:
-        search.links["score"] = prices
-        return np.sort(search.found[: find_best(model, search)]).astype(np.int64)
+        return np.sort(links[np.searchsorted(candidates, find(prices))])
 
     if graph.steps == 1:
         sets, probabilities = list(np.arange(len(roots))[:, None]), roots / roots.sum()

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._checks import TooLargeError
+from aoi_gym._compiled import Records, record
 from aoi_gym._multihop.conflicts import conflicts
 from aoi_gym._multihop.graph import Graph
-from aoi_gym._multihop.sim.state import Records, record
 from aoi_gym._problem import Ints
 
 _MOST_SETS = 1_000

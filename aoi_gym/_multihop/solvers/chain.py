@@ -4,28 +4,30 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from aoi_gym._checks import TooLargeError
+from aoi_gym._engine.simulator import Simulator
 from aoi_gym._mdp.sparse import MDP
+from aoi_gym._multihop.game import Model
 from aoi_gym._multihop.graph import Graph
-from aoi_gym._multihop.sim import stepping
-from aoi_gym._multihop.sim.potential import new_potential
-from aoi_gym._multihop.sim.state import Model, new_runs
+from aoi_gym._multihop.network import MultiHopNetwork
 from aoi_gym._multihop.solvers.optimum import new_digits
-from aoi_gym._problem import Decide, Floats, Ints, View
-from aoi_gym._simulator import HOLD, STEP
+from aoi_gym._problem import Decide, Floats, Ints
 
 _MOST_TRANSITIONS, _MOST_LEVELS = 5_000_000, 50_000
 _BATCH_CELLS = 2**17  # Candidates × states in one call of the policy.
 
 
-def policy_chain(graph: Graph, model: Model, decide: Decide, caps: Ints) -> tuple[Ints, MDP]:
+def policy_chain(
+    network: MultiHopNetwork, model: Model, decide: Decide, caps: Ints
+) -> tuple[Ints, MDP]:
     """The ages `[state, copy]` that the policy can reach under these caps, and their chain."""
+    graph = network._graph
     digits, grows = new_digits(graph, caps), model.copies["grows"].astype(np.int64)
     size = max(1, _BATCH_CELLS // len(graph.link))
     numbers, waiting = {int(grows @ digits["place"]): 0}, grows[None]
     states, moves, done, transitions = [], [], 0, 0
     while len(waiting):
         ages, waiting = waiting[:size], waiting[size:]
-        origins, after, chances = _outcomes(graph, ages, _picks(graph, model, decide, ages))
+        origins, after, chances = _outcomes(graph, ages, _picks(network, decide, ages))
         after = np.minimum(after + grows, digits["cap"])
         keys, first, inverse = np.unique(after @ digits["place"], True, True)
         known = len(numbers)
@@ -43,23 +45,13 @@ def policy_chain(graph: Graph, model: Model, decide: Decide, caps: Ints) -> tupl
     return ages, MDP(np.arange(done + 1), *rows, costs, 1.0 * (np.arange(done) == 0))
 
 
-def _picks(graph: Graph, model: Model, decide: Decide, ages: Ints) -> Ints:
+def _picks(network: MultiHopNetwork, decide: Decide, ages: Ints) -> Ints:
     """What the policy sends from each state, as `[step, state]`; -1 for nothing."""
-    count, idle = len(ages), len(graph.link)
-    state = stepping.State(
-        model, new_runs(model, count), new_potential(graph, count, False), 1.0, 1.0
-    )
-    view = View(
-        np.empty((count, len(model.template)), np.float32),
-        np.empty((count, idle + 1), np.int8),
-        np.empty((2, count)),
-        np.empty(count, np.int64),
-    )
-    state.batch.ages[:, :count] = ages.T
+    count, idle, simulator = len(ages), network.idle_action, Simulator(network, len(ages))
+    simulator.game.arrays.seen.values[:, :count] = ages.T
     picks, actions = [], np.full(count, idle)
-    for step in range(model.steps):
-        state.batch.commands[:] = STEP if step else HOLD
-        stepping.advance(state, actions, *view)
+    for step in range(network.steps_per_frame):
+        view = simulator.step(actions) if step else simulator.look()
         actions = decide(view.observations, view.masks.astype(bool))
         picks.append(
             np.where(view.masks[np.arange(count), actions] & (actions < idle), actions, -1)

@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._checks import TooLargeError
+from aoi_gym._compiled import Records, record, records
 from aoi_gym._mdp.caps import Trial, settle
 from aoi_gym._multihop import estimates, joint
+from aoi_gym._multihop.game import Model
 from aoi_gym._multihop.graph import Graph
-from aoi_gym._multihop.sim.policy import DIGIT
-from aoi_gym._multihop.sim.state import Model, Records, records
 from aoi_gym._multihop.solvers.actions import Actions, actions_of
 from aoi_gym._multihop.solvers.iteration import Operator, least_mean_cost
 from aoi_gym._problem import Floats, Ints
+
+DIGIT = record(place="i8", cap="i4", flow="u4")  # Of a copy's age, in a state's key.
 
 
 class Effort(NamedTuple):

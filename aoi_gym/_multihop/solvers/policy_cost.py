@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from aoi_gym import _checks as checks
 from aoi_gym._mdp.caps import TOLERANCE, Trial, settle
 from aoi_gym._mdp.solve import occupancy
+from aoi_gym._multihop.game import Model
 from aoi_gym._multihop.network import MultiHopNetwork
-from aoi_gym._multihop.sim.state import Model
 from aoi_gym._multihop.solvers.chain import policy_chain
 from aoi_gym._multihop.solvers.optimum import cap_schedule
 from aoi_gym._problem import Decide, Ints
@@ -36,7 +36,7 @@ def policy_cost(
     capped, (low, stuck) = np.ones(len(first)), np.zeros((2, len(first)), bool)
 
     def trial(caps: Ints) -> Trial:
-        ages, chain = policy_chain(graph, model, decide, caps)
+        ages, chain = policy_chain(network, model, decide, caps)
         shares, earlier = occupancy(chain, frames), capped.copy()
         value, capped[:] = float(shares @ chain.costs), shares @ (ages == caps)
         # The wait beyond a cap is seldom longer than half of the wait to reach it.

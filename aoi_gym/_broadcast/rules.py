@@ -1,0 +1,179 @@
+"""The rules behind the baselines of a broadcast network."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from aoi_gym import _checks as checks
+from aoi_gym._broadcast import adapted, formulas
+from aoi_gym._broadcast.baselines.shares import best_shares
+from aoi_gym._broadcast.constants import Constants, new_constants
+from aoi_gym._broadcast.exact import optimal_plan
+from aoi_gym._broadcast.game import PaperGame
+from aoi_gym._broadcast.network import BroadcastNetwork, Network, fixed
+from aoi_gym._broadcast.options import COLUMNS, DEFAULT_OPTIONS
+from aoi_gym._broadcast.variants import ChannelsGame, VariantGame
+from aoi_gym._engine import index
+from aoi_gym._engine.choosing import Largest, Systematic, largest
+from aoi_gym._engine.playing import Blind, CompiledRule, Policy, new_scores
+from aoi_gym._engine.sharing import new_sharing
+from aoi_gym._observation import unpack
+from aoi_gym._problem import AnyNetwork, Floats, Game, Ints, Observations, Rule, Seeds
+
+
+def new_game(network: BroadcastNetwork, runs: int) -> PaperGame:
+    if _is_variant(network):
+        return VariantGame(network, runs)
+    return (ChannelsGame if network.options else PaperGame)(network, runs)
+
+
+def _is_variant(network: BroadcastNetwork) -> bool:
+    return network.options not in ((), ("channels",))
+
+
+def _columns(network: BroadcastNetwork) -> tuple[str, ...]:
+    """Those that its game keeps."""
+    return COLUMNS if _is_variant(network) else network._layout.columns
+
+
+def _other_options(own: BroadcastNetwork, network: AnyNetwork) -> list[str]:
+    return [x for x in DEFAULT_OPTIONS if getattr(network, x, None) != getattr(own, x)]
+
+
+def _work(own: BroadcastNetwork, network: AnyNetwork) -> int | None:
+    """A rule reads p, α and T from the observation, so it can play networks with others."""
+    if not isinstance(network, BroadcastNetwork) or _other_options(own, network):
+        return None
+    if network.clients != own.clients:
+        return None
+    work = network.clients + 8  # A step has a fixed cost of about eight clients.
+    if network.options:  # An index can then be this many times dearer.
+        work *= 4 + (len(network.cost.table[0]) if network.cost.table else 0) // 8
+    return work
+
+
+class FormulaRule(CompiledRule):
+    """Greedy, Max-Weight or Whittle, by its number in `formulas`."""
+
+    network: BroadcastNetwork
+
+    def __init__(self, network: BroadcastNetwork, number: int) -> None:
+        self.network, self._number = network, number
+        self.sharing = new_sharing(network._action_candidates, [network.channels])
+        self._shown, self._kept = network._layout.columns, _columns(network)
+        self._is_variant = _is_variant(network)
+
+    def policy(self, game: Game) -> Policy:
+        return self._policy(game.runs, game.network.steps_per_frame)
+
+    def read(self, observations: Observations, memory: Any) -> tuple[Policy, Any]:
+        seen = index.read_columns(observations, self._shown, self._kept)
+        return self._policy(len(observations), index.frame_steps(observations)), seen
+
+    def _policy(self, runs: int, steps: int) -> Policy:
+        scores = new_scores(self.network.clients, runs)
+        rule: Any
+        if self._is_variant:
+            rule = adapted.AdaptedIndex(self._number, self._known(steps), self._terms(runs))
+        else:
+            slots = steps if self.network.channels == 1 else 1
+            rule = formulas.PaperIndex(self._number, slots, scores.copy(), scores.copy())
+        return Policy(rule, largest(runs, tie=formulas.TIE), scores)
+
+    @functools.cached_property
+    def _constants(self) -> Constants:
+        return new_constants(self.network)
+
+    def _known(self, steps: int) -> Constants:
+        known = self._constants
+        if steps == known.steps or self.network.channels > 1:
+            return known
+        return known._replace(slots=steps, steps=steps)
+
+    def _terms(self, runs: int) -> Any:
+        return np.zeros((runs, self.network.clients), adapted.TERMS)
+
+    def work(self, network: AnyNetwork) -> int | None:
+        return _work(self.network, network)
+
+    def mismatches(self, network: AnyNetwork) -> list[str]:
+        return [] if self._number == formulas.GREEDY else _other_options(self.network, network)
+
+
+class RandomizedRule(FormulaRule):
+    """Its shares are the user's `beta`, or else the best where no formula gives them."""
+
+    def __init__(self, network: BroadcastNetwork, beta: Any = None) -> None:
+        super().__init__(network, formulas.RANDOMIZED)
+        self.has_beta = beta is not None
+        if beta is not None:
+            beta = checks.per_client("beta", beta, network.clients, checks.positive)
+            self._given = np.array(beta) / sum(beta)
+        else:
+            self._given = best_shares(network) if isinstance(network, Network) else np.zeros(0)
+
+    def _policy(self, runs: int, steps: int) -> Policy:
+        network, chooser = self.network, Systematic(self.sharing.items, idle=True)
+        if len(self._given):
+            sums = np.minimum(self._given * network.channels, 1).cumsum()
+            return Policy(Blind(), chooser, new_scores(network.clients, runs, sums))
+        rule: Any = formulas.PaperShares()
+        if network.options:
+            room = np.zeros(network.clients)
+            rule = adapted.AdaptedShares(self._known(steps), self._terms(runs), room)
+        return Policy(rule, chooser, new_scores(network.clients, runs))
+
+    def shares(self) -> Floats:
+        if len(self._given):
+            return self._given.copy()
+        game, seeds = new_game(fixed(self.network, "Randomized.shares"), 1), np.zeros(1, np.uint64)
+        game.reset(slice(1), seeds, seeds)
+        terms = self._terms(1)
+        adapted.fill_terms(self._constants, game.arrays.seen.values, terms, formulas.RANDOMIZED)
+        return terms["share"][0].copy()
+
+
+class IndexRule(index.IndexRule):
+    network: BroadcastNetwork
+
+    def __init__(
+        self, network: BroadcastNetwork, function: Callable[..., Any], arguments: list[str]
+    ) -> None:
+        sharing = new_sharing(network._action_candidates, [network.channels])
+        super().__init__(network, sharing, function, arguments, COLUMNS)
+
+    def chooser(self, runs: int) -> Largest:
+        return largest(runs, tie=formulas.TIE)
+
+    def work(self, network: AnyNetwork) -> int | None:
+        return _work(self.network, network) if self.compiles else None
+
+
+class OptimalRule(Rule):
+    """At the rare ages beyond those that it was solved for, it acts as Whittle does."""
+
+    network: Network
+
+    def __init__(self, network: BroadcastNetwork) -> None:
+        self.network = fixed(network, "Optimal")
+        self._plan = optimal_plan(self.network)
+        self._beyond = FormulaRule(self.network, formulas.WHITTLE)
+
+    def decide(self, observations: Observations, seeds: Seeds, count: int, memory: Any) -> Ints:
+        seen = unpack(observations, self.network)
+        ages, pending = seen.age.astype(np.float64), seen.pending > 0
+        # With several channels, the whole frame's choice is made from its starting ages.
+        if self.network.channels == 1:
+            ages *= pending
+        slots_left = (seen.slots_per_frame - seen.slot).clip(1, checks.MAX_SLOTS).astype(np.int64)
+        wanted = self._plan.wanted(ages, slots_left) & pending
+        actions = np.where(wanted.any(axis=1), wanted.argmax(axis=1), self.network.idle_action)
+        beyond = ~self._plan.covers(ages)
+        if beyond.any():
+            actions[beyond] = self._beyond.decide(observations[beyond], seeds[beyond], count, None)
+        return actions
+
+    def mismatches(self, network: AnyNetwork) -> list[str]:
+        return [name for name in super().mismatches(network) if name != "initial_ages"]

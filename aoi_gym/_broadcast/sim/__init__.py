@@ -1,1 +1,0 @@
-"""The compiled simulator: the transition rule, random numbers, index formulas and rollouts."""

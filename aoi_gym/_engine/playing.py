@@ -1,0 +1,275 @@
+"""Playing a baseline: whole episodes, or one step for each of some observations."""
+
+import abc
+import functools
+import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aoi_gym import _checks as checks
+from aoi_gym._compiled import Index, Records, U, bare_kernel, inlined, linked
+from aoi_gym._engine import hooks
+from aoi_gym._engine.choosing import Sets, Systematic, choose, new_draws
+from aoi_gym._engine.sharing import Picks, Sharing, new_picks, padded
+from aoi_gym._engine.simulator import totals
+from aoi_gym._engine.stepping import Accounts, Rows, begin_frame, end_frame, new_accounts, rows_of
+from aoi_gym._problem import (
+    AnyNetwork,
+    Floats,
+    Game,
+    Ints,
+    Observations,
+    Rollouts,
+    Rule,
+    Seeds,
+    Totals,
+)
+
+_CELLS = 2**15  # Candidates × rows that are decided at a time.
+
+
+class Policy(NamedTuple):
+    """A baseline's arrays for one batch of runs. No two threads may share them."""
+
+    rule: Any  # It selects the hooks `prepare`, `remember` and `score`.
+    chooser: Any  # It selects `choose`.
+    scores: Floats  # [row, run]
+
+
+class Blind(NamedTuple):
+    """The rule whose scores never change."""
+
+    unused: int = 0
+
+
+def new_scores(rows: int, runs: int, values: Floats | None = None) -> Floats:
+    scores = np.zeros((rows, padded(runs)))
+    if values is not None:
+        scores[:] = values[:, None]
+    return scores
+
+
+class CompiledRule(Rule):
+    """A baseline that the kernels play. `predict` and the rollouts use the same `Policy`."""
+
+    sharing: Sharing
+    margin = 1  # The slots that its scores look ahead, for `Game.make_room`.
+    _kernel: Any = None
+
+    @abc.abstractmethod
+    def policy(self, game: Game) -> Policy:
+        """For the runs of this game, at their start."""
+
+    @abc.abstractmethod
+    def read(self, observations: Observations, memory: Any) -> tuple[Policy, Any]:
+        """The policy for these rows, which share their last entry, and what they show as `seen`."""
+
+    @abc.abstractmethod
+    def work(self, network: AnyNetwork) -> int | None:
+        """That of one step of one run, as in `Rollouts`. None if it cannot play this network."""
+
+    def explain(self, policy: Policy, seen: Any) -> None:
+        """Raise the reason for a `NoScoreError`."""
+
+    @property
+    def scored(self) -> Records:
+        """The items that the rows of the scores stand for."""
+        return self.sharing.items
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kernel": None}
+
+    def rollouts(self, network: AnyNetwork) -> Rollouts | None:
+        work = self.work(network)
+        return None if work is None else Rollouts(functools.partial(Rollout, self, network), work)
+
+    def decide(self, observations: Observations, seeds: Seeds, count: int, memory: Any) -> Ints:
+        actions, rows = np.empty(len(observations), np.int64), rows_of(self.network)
+        for part in _parts(observations, 1 + _CELLS // len(self.sharing.items)):
+            shown = observations[part]
+            policy, seen = self.read(shown, memory if memory is None else memory[part])
+            scored = self.scored
+            if isinstance(policy.chooser, Sets | Systematic):
+                places = shown[:, -2].clip(0, checks.MAX_SLOTS).astype(int) % self.sharing.steps
+                policy, scored = _seeded(policy, seeds[part], count - places), scored[:0]
+            picks = new_picks(self.sharing, len(shown))
+            arguments = policy, seen, scored, self.sharing.items, rows, picks, shown, actions[part]
+            self._kernel = self._kernel or linked(_decide, *arguments)
+            try:
+                self._kernel(*arguments)
+            except hooks.NoScoreError:
+                self.explain(policy, seen)
+                raise
+        return actions
+
+
+def _parts(observations: Observations, most: int) -> list[slice]:
+    """Stretches of at most so many rows, in each of which the frames are equally long."""
+    ends = {*range(0, len(observations), most), len(observations)}
+    if len(observations) > 1:
+        ends.update((np.flatnonzero(observations[1:, -1] != observations[:-1, -1]) + 1).tolist())
+    return [slice(*pair) for pair in itertools.pairwise(sorted(ends))]
+
+
+def _seeded(policy: Policy, seeds: Seeds, numbers: Any) -> Policy:
+    if not isinstance(policy.chooser, Sets | Systematic):
+        return policy
+    return policy._replace(chooser=policy.chooser._replace(draws=new_draws(seeds, numbers)))
+
+
+class Rollout:
+    """A batch of episodes that a baseline plays."""
+
+    def __init__(
+        self, rule: CompiledRule, network: AnyNetwork, seeds: Seeds, network_seeds: Seeds
+    ) -> None:
+        self._rule, self._network, self._seeds = rule, network, seeds
+        self._game = game = network._problem.game(len(seeds), shaped=False)
+        game.reset(np.arange(len(seeds)), seeds, network_seeds)
+        game.make_room(rule.margin)
+        self._policy = _seeded(rule.policy(game), seeds, 0)
+        self._picks = new_picks(game.sharing, len(seeds))
+        self._accounts = new_accounts(network.clients, len(seeds))
+        self._played = 0  # Slots.
+
+    def play(self, end: int, histogram: Ints) -> None:
+        game, steps = self._game, self._game.sharing.steps
+        accounts, slots = self._accounts._replace(histogram=histogram), end // steps
+        while True:
+            state = game.arrays, self._policy, self._picks, accounts
+            try:
+                self._played = _roll_out(
+                    *state, self._network.steps_per_frame // steps, self._played, slots
+                )
+            except hooks.NoScoreError:
+                self._rule.explain(self._policy, game.arrays.seen)
+                raise
+            if game.make_room(self._rule.margin):
+                self._policy = _seeded(self._rule.policy(game), self._seeds, self._played * steps)
+            if self._played == slots:
+                return
+
+    def totals(self) -> Totals:
+        return totals(self._game, self._accounts)
+
+
+def pilot_costs(rule: CompiledRule, seeds: Any, frames: int) -> Floats:
+    """J in one episode for each seed, on the rule's own network."""
+    seeds = np.array(seeds, np.uint64)
+    rollout = Rollout(rule, rule.network, seeds, seeds)
+    rollout.play(frames * rule.network.steps_per_frame, np.zeros((0, 0), np.int64))
+    return rollout.totals().costs
+
+
+def best_set_finder(chooser: Any, sharing: Sharing) -> Callable[[Floats], Ints]:
+    """A function from the rows' scores to the actions that `chooser` takes."""
+    picks = new_picks(sharing, 1)
+    kernel = linked(_choose_once, chooser, np.zeros((1, 1)), picks)
+
+    def best(scores: Floats) -> Ints:
+        kernel(chooser, np.array(scores, float)[:, None], picks)
+        return picks.actions[: picks.taken[0], 0].astype(np.int64)
+
+    return best
+
+
+@bare_kernel
+def _choose_once(chooser: Any, scores: Floats, picks: Picks) -> None:
+    choose(chooser, None, range(U(0), U(1)), scores, picks)
+
+
+@bare_kernel
+def _roll_out(
+    game: Any, policy: Policy, picks: Picks, accounts: Accounts, slots: int, start: int, end: int
+) -> int:
+    """Play from slot `start` up to `end`, or until the game needs room. Returns where it stopped.
+
+    A frame has so many `slots`.
+    """
+    (rule, chooser, scores), seen, runs = policy, game.seen, range(U(0), U(len(picks.taken)))
+    hooks.prepare(rule, seen, runs, scores)
+    slot = start % slots
+    for played in range(start, end):
+        hooks.remember(rule, seen, runs)
+        hooks.score(rule, seen, runs, scores)
+        choose(chooser, seen, runs, scores, picks)
+        if slot == 0:
+            begin_frame(game, accounts, runs, True)
+        for run in runs:
+            for pick in range(picks.taken[run]):
+                price = hooks.price(game, U(picks.actions[pick, run]), run)
+                if price:
+                    accounts.prices[run] += price
+        has_room = hooks.step(game, hooks.Slot(picks, accounts.frames, slot), runs)
+        slot += 1
+        if slot == slots:
+            slot = 0
+            end_frame(accounts, runs)
+        if not has_room:
+            return played + 1
+    return end
+
+
+@bare_kernel
+def _decide(
+    policy: Policy,
+    seen: Any,
+    scored: Records,
+    items: Records,
+    rows: Rows,
+    picks: Picks,
+    observations: Observations,
+    actions: Ints,
+) -> None:
+    """Each row's action is the next of the plan for its slot.
+
+    If a mask or another's pick is in the plan's way, the best of the `scored` items that are still
+    pending fill the rest of the slot. A drawn plan has none.
+    """
+    (rule, chooser, scores), runs = policy, range(U(0), U(len(actions)))
+    hooks.prepare(rule, seen, runs, scores)
+    for run in runs:
+        if observations[run, -2] == 0:
+            hooks.remember(rule, seen, range(run, run + U(1)))
+    hooks.score(rule, seen, runs, scores)
+    choose(chooser, seen, runs, scores, picks)
+    for run in runs:
+        shown = observations[run]
+        if len(scored) and not _follows(shown, rows, items, picks, run):
+            for item in items:
+                picks.room[run, item.channel] -= _chosen(shown, rows, item) == item.own
+            for row in range(len(scored)):
+                if not shown[scored[row].candidate * rows.width + rows.pending] > 0:
+                    scores[row, run] = -np.inf
+            choose(chooser, seen, range(run, run + U(1)), scores, picks)
+        actions[run] = len(items)
+        for pick in range(np.int64(picks.taken[run]) - 1, -1, -1):
+            item = items[picks.actions[pick, run]]
+            if shown[item.candidate * rows.width + rows.pending] > 0:
+                actions[run] = item.action
+
+
+@inlined
+def _follows(
+    shown: NDArray[np.float32], rows: Rows, items: Records, picks: Picks, run: Index
+) -> Any:
+    """Whether all that the slot has is in the plan, and the rest of the plan is pending."""
+    strays = 0
+    if len(picks.actions) > 1:
+        for item in items:
+            strays += _chosen(shown, rows, item) == item.own
+    for pick in range(picks.taken[run]):
+        item = items[picks.actions[pick, run]]
+        if _chosen(shown, rows, item) == item.own:
+            strays -= 1
+        elif not shown[item.candidate * rows.width + rows.pending] > 0:
+            return False
+    return strays == 0
+
+
+@inlined
+def _chosen(shown: NDArray[np.float32], rows: Rows, item: Records) -> Any:
+    return shown[item.candidate * rows.width + rows.chosen] if rows.chosen >= 0 else np.float32(0)

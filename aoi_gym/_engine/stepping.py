@@ -1,0 +1,303 @@
+"""The kernel behind the environments, and the accounts that it shares with the rollouts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aoi_gym._compiled import Index, U, inlined, step_kernel
+from aoi_gym._engine import hooks
+from aoi_gym._engine.histogram import age_bin
+from aoi_gym._engine.sharing import Picks, Sharing, fits, padded, take
+from aoi_gym._problem import AnyNetwork, Floats, Ints, Observations
+
+_MOST_RUNS = 128  # That are stepped together: their observations should stay in the cache.
+REFUSED, PLAYED, NEEDS_ROOM = range(3)  # What `advance` returns.
+
+
+class Accounts(NamedTuple):
+    """What each run has played and paid. Costs are sums over the clients."""
+
+    frames: Ints  # That have ended.
+    cost: Floats  # Of the present frame.
+    total: Floats  # Of the frames that have ended.
+    rounding: Floats  # What `total` has lost to rounding.
+    prices: Floats  # Of all actions so far.
+    ages: Ints  # [client, run], summed over the frames that have begun.
+    histogram: Ints  # [client, bin] of the same ages. If it is empty, they are not counted.
+
+
+class Episodes(NamedTuple):
+    """What an environment keeps for each run, beside its game and its accounts."""
+
+    step: NDArray[np.int32]  # Within the frame.
+    held: NDArray[np.bool_]  # Whether it only shows its state, and ignores its action.
+    wasted: Ints
+    sent: NDArray[np.uint32]  # The number of picks in the last slot.
+    divisor: Floats  # Of its rewards.
+    cost_to_go: Floats
+    steps: int  # In a frame.
+    shaped: bool
+    expects: bool  # Whether the shaped reward pays the next potential's expectation, or itself.
+    discount: float
+    largest_reward: float
+
+
+class Rows(NamedTuple):
+    """Where an observation's columns lie."""
+
+    width: int
+    pending: int
+    chosen: int  # -1 if there is none.
+
+
+def new_accounts(clients: int, runs: int) -> Accounts:
+    return Accounts(
+        frames=np.zeros(runs, np.int64),
+        cost=np.zeros(runs),
+        total=np.zeros(runs),
+        rounding=np.zeros(runs),
+        prices=np.zeros(runs),
+        ages=np.zeros((clients, padded(runs)), np.int64),
+        histogram=np.zeros((0, 0), np.int64),
+    )
+
+
+def rows_of(network: AnyNetwork) -> Rows:
+    names = network._layout.columns
+    chosen = names.index("chosen") if "chosen" in names else -1
+    return Rows(len(names), names.index("pending"), chosen)
+
+
+@inlined
+def begin_frame(game: Any, accounts: Accounts, runs: range, counts: bool) -> None:
+    """Note what the frame costs, and if it `counts`, its ages."""
+    cost, ages = accounts.cost, accounts.ages
+    for run in runs:
+        cost[run] = 0.0
+    for client in range(U(len(ages))):
+        for run in runs:
+            own, age = hooks.cost(game, client, run), hooks.age(game, client, run)
+            cost[run] += own
+            ages[client, run] += age if counts else 0
+    if counts:
+        for client in range(U(len(accounts.histogram))):
+            for run in runs:
+                accounts.histogram[client, age_bin(np.int64(hooks.age(game, client, run)))] += 1
+
+
+@inlined
+def end_frame(accounts: Accounts, runs: range) -> None:
+    """Add the frame's cost by Kahan's sum, so that 10^9 frames lose nothing."""
+    for run in runs:
+        total, added = accounts.total[run], accounts.cost[run] - accounts.rounding[run]
+        lost = (total + added) - total - added
+        accounts.total[run] = total + added
+        accounts.rounding[run] = lost if abs(lost) < np.inf else 0.0
+    for run in runs:
+        accounts.frames[run] += 1
+
+
+@step_kernel
+def advance(
+    game: Any,
+    sharing: Sharing,
+    rows: Rows,
+    picks: Picks,
+    accounts: Accounts,
+    episodes: Episodes,
+    actions: Ints,
+    observations: Observations,
+    masks: NDArray[np.int8],
+    numbers: Floats,
+    wasted: Ints,
+) -> int:
+    """Play a step in each run that is not held, and fill the last four arguments, a `View`.
+
+    If an action is outside the action space, nothing changes.
+    """
+    largest, status = U(0), PLAYED
+    for run in range(U(len(actions))):
+        largest = max(largest, U(actions[run]))
+    if largest > U(len(sharing.items)):
+        return REFUSED
+    first, rewards = U(0), numbers[0]
+    while first < U(len(actions)):
+        runs, step = _stretch(episodes, first), int(episodes.step[first])
+        if step == 0:
+            begin_frame(game, accounts, runs, not episodes.held[first])
+        if episodes.held[first]:
+            for run in runs:
+                rewards[run] = 0.0
+        elif not _play(game, sharing, picks, accounts, episodes, runs, actions, rewards):
+            status = NEEDS_ROOM
+        step = int(episodes.step[first])
+        hooks.observe(game, runs, observations)
+        _show(game.seen, sharing, rows, picks, runs, step, episodes.steps, observations, masks)
+        _fill_mean_costs(accounts, runs, step / episodes.steps, numbers[1])
+        for run in runs:
+            wasted[run] = episodes.wasted[run]
+        first = runs.stop
+    return status
+
+
+@inlined
+def _stretch(episodes: Episodes, first: Index) -> range:
+    """The runs from `first` on that are at its step, and held if it is."""
+    held, step, uneven = episodes.held[first], episodes.step[first], False
+    limit = min(first + U(_MOST_RUNS), U(len(episodes.step)))
+    for run in range(first, limit):
+        uneven |= (episodes.held[run] != held) | (episodes.step[run] != step)
+    end = first if uneven else limit
+    while end < limit and episodes.held[end] == held and episodes.step[end] == step:
+        end += U(1)
+    return range(first, end)
+
+
+@inlined
+def _play(
+    game: Any,
+    sharing: Sharing,
+    picks: Picks,
+    accounts: Accounts,
+    episodes: Episodes,
+    runs: range,
+    actions: Ints,
+    rewards: Floats,
+) -> bool:
+    """Play one step, and return whether the game has room for another."""
+    step, steps, has_room = int(episodes.step[runs.start]), episodes.steps, True
+    slot, place = divmod(step, sharing.steps)
+    ends_slot, following = place + 1 == sharing.steps, (step + 1) % steps
+    if episodes.shaped and place == 0:
+        for run in runs:
+            episodes.cost_to_go[run] = hooks.cost_to_go(game, picks, run, step)
+    for run in runs:
+        rewards[run] = -accounts.cost[run]
+    _pick(game, sharing, picks, accounts, episodes, runs, place, actions, rewards)
+    if episodes.shaped and (episodes.expects or not ends_slot):
+        _credit(game, picks, episodes, runs, step + 1, rewards)
+    if ends_slot:
+        has_room = hooks.step(game, hooks.Slot(picks, accounts.frames, slot), runs)
+        _clear(sharing, picks, episodes, runs)
+        if episodes.shaped and not episodes.expects:
+            _credit(game, picks, episodes, runs, following, rewards)
+    if following == 0:
+        end_frame(accounts, runs)
+    for run in runs:
+        reward = rewards[run] / episodes.divisor[run]
+        rewards[run] = min(max(reward, -episodes.largest_reward), episodes.largest_reward)
+        episodes.step[run] = following
+    return has_room
+
+
+@inlined
+def _pick(
+    game: Any,
+    sharing: Sharing,
+    picks: Picks,
+    accounts: Accounts,
+    episodes: Episodes,
+    runs: range,
+    place: int,
+    actions: Ints,
+    rewards: Floats,
+) -> None:
+    """Add each run's action to its slot if it is legal, and take its price from the reward."""
+    last = U(len(sharing.items) - 1)
+    for run in runs:
+        sends, action = U(actions[run]) <= last, min(U(actions[run]), last)
+        # Random actions would defeat the processor's guesses, so the usual path has no branch.
+        legal = sends & _is_legal(game.seen, sharing, picks, place, action, run)
+        episodes.wasted[run] += (not legal) & (sends | (not sharing.idle))
+        if not sharing.idle and not legal:  # A masked action must be no way to idle.
+            for action in range(last + U(1)):
+                legal = _is_legal(game.seen, sharing, picks, place, action, run)
+                if legal:
+                    break
+        picks.actions[picks.taken[run], run] = action
+        picks.taken[run] += legal
+        if place + 1 < sharing.steps and legal:
+            take(sharing, sharing.items[action], picks.blocked[run], picks.room[run], np.int64(1))
+        price = hooks.price(game, action, run)
+        if price and legal:
+            accounts.prices[run] += price
+            rewards[run] -= episodes.steps * price
+
+
+@inlined
+def _is_legal(
+    seen: Any, sharing: Sharing, picks: Picks, place: int, action: Index, run: Index
+) -> bool:
+    item = sharing.items[action]
+    if place == 0:
+        return hooks.allowed(seen, item, run)
+    return hooks.allowed(seen, item, run) & fits(item, picks.blocked[run], picks.room[run])
+
+
+@inlined
+def _credit(
+    game: Any, picks: Picks, episodes: Episodes, runs: range, step: int, rewards: Floats
+) -> None:
+    """Add γ Φ(s') − Φ(s), once for each step of a frame."""
+    for run in runs:
+        before, after = episodes.cost_to_go[run], hooks.cost_to_go(game, picks, run, step)
+        rewards[run] += episodes.steps * (before - episodes.discount * after)
+        episodes.cost_to_go[run] = after
+
+
+@inlined
+def _clear(sharing: Sharing, picks: Picks, episodes: Episodes, runs: range) -> None:
+    for run in runs:
+        episodes.sent[run], picks.taken[run] = picks.taken[run], 0
+    if sharing.steps > 1:
+        for run in runs:
+            for place in range(U(picks.blocked.shape[1])):
+                picks.blocked[run, place] = 0
+            for channel in range(U(len(sharing.capacities))):
+                picks.room[run, channel] = sharing.capacities[channel]
+
+
+@inlined
+def _show(
+    seen: Any,
+    sharing: Sharing,
+    rows: Rows,
+    picks: Picks,
+    runs: range,
+    step: int,
+    steps: int,
+    observations: Observations,
+    masks: NDArray[np.int8],
+) -> None:
+    """Fill the masks, and add the step and the slot's picks to what the game has shown."""
+    items, size = sharing.items, U(observations.shape[1])
+    for run in runs:
+        observations[run, size - U(2)], observations[run, size - U(1)] = step, steps
+        for action in range(U(len(items))):
+            masks[run, action] = hooks.allowed(seen, items[action], run)
+        masks[run, U(len(items))] = sharing.idle
+    if step % sharing.steps == 0:
+        return
+    for run in runs:
+        blocked, room, pending = picks.blocked[run], picks.room[run], False
+        for action in range(U(len(items))):
+            item = items[action]
+            legal = masks[run, action] = (masks[run, action] > 0) & fits(item, blocked, room)
+            pending = legal | (pending & (item.own > 1))  # A candidate's items are consecutive.
+            observations[run, U(item.candidate * rows.width + rows.pending)] = pending
+        if rows.chosen >= 0:
+            for pick in range(picks.taken[run]):
+                item = items[picks.actions[pick, run]]
+                observations[run, U(item.candidate * rows.width + rows.chosen)] = item.own
+
+
+@inlined
+def _fill_mean_costs(accounts: Accounts, runs: range, part: float, means: Floats) -> None:
+    """J so far, with this `part` of the present frame. At first it is that frame's cost."""
+    for run in runs:
+        played = np.int32(accounts.frames[run]) + part
+        share = part if played else 1.0
+        paid = accounts.total[run] + accounts.prices[run]
+        paid += share * accounts.cost[run] if share else 0.0  # The cost may be infinite.
+        means[run] = paid / ((played if played else 1.0) * len(accounts.ages))

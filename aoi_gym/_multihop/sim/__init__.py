@@ -1,1 +1,0 @@
-"""The compiled simulator and policies. Every kernel that calls another is in this folder."""
