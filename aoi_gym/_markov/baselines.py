@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._markov.blind import Nearness, Outcomes, blind_policy, savings
 from aoi_gym._markov.capping import each
 from aoi_gym._markov.debt_prices import (
     INDEX_SLOTS,
@@ -20,16 +19,13 @@ from aoi_gym._markov.debt_prices import (
 from aoi_gym._markov.exact import Exact
 from aoi_gym._markov.rules import MarkovRule, OptimalRule, RandomizedRule, Ranker, pilot_costs
 from aoi_gym._markov.scores import Amounts, Scores, trusted_age
-from aoi_gym._markov.shares import Shares, best_shares
-from aoi_gym._markov.tables import Tables
-from aoi_gym._mdp import single
-from aoi_gym._mdp.caps import MAX_TRUNCATED
+from aoi_gym._markov.shares import FixedShares
+from aoi_gym._mdp.single import blind_policy, savings
 from aoi_gym._mdp.whittle import NotIndexableError, whittle_indices
 from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
 
 _PILOT_SLOTS = (1_000, 10_000)
-_RUNAWAY = 0.1  # Of a cost, that lies beyond a cap which the best policies never reach.
 _BITS = 34  # Kept of a score. They resolve the 1e-9 by which `_whittle_scores` orders actions.
 
 
@@ -60,7 +56,7 @@ class Baselines:
         return Ranker(self._network, scorers, work_conserving=True)
 
     def _randomized(self) -> MarkovRule:
-        return RandomizedRule(self._network, *self._shares)
+        return RandomizedRule(self._network, *self._fixed.best)
 
     def _max_weight(self) -> MarkovRule:
         """One step of policy improvement on Randomized, unless that gives up on a client.
@@ -70,24 +66,12 @@ class Baselines:
         that is always served.
         """
         network, splits = self._network, [self._alike]
-        if not network._debts and any(each(self._leans, self._solved, self._split)):
+        if not network._debts and any(each(self._fixed.give_up, self._solved, self._alike)):
             for share in dict.fromkeys((min(network.steps_per_frame / network.clients, 1), 1)):
                 splits.append(each(functools.partial(_scaled, share), self._alike))
-        scores = (each(self._outcomes.savings, self._solved, self._costs, own) for own in splits)
+        scores = (each(self._fixed.savings, self._solved, self._costs, own) for own in splits)
         rules = [self._ranking(own, MAX_WEIGHT_SLOTS) for own in scores]
         return rules[0] if len(rules) == 1 else min(rules, key=_pilot_cost)
-
-    def _leans(self, table: Table, shares: Floats) -> bool:
-        """Whether these shares often leave a client where its cost is level, or runs away."""
-        if self._outcomes.leaning(table, shares) > _RUNAWAY:
-            return True
-        level = table.is_level & (np.ptp(table.ages) > 0)
-        if table.cap is not None:  # Its edge stands for older ages.
-            level &= ~table.edge | (level & ~table.edge).any()
-        frequencies = single.evaluate(
-            table, blind_policy(table, shares, self._network.idle)
-        ).frequencies
-        return bool(frequencies[level | (table.truncated & ~table.edge)].sum() > MAX_TRUNCATED)
 
     def _lagrangian(self) -> MarkovRule:
         return self._ranking(self._savings, lagrangian_slots(self._network, self._exact.relaxation))
@@ -116,9 +100,11 @@ class Baselines:
         network, solved, scores = self._network, self._solved, each(_rounded, scores)
         if not network._debts:
             return Ranker(network, each(Scores, solved, scores))
-        scores = each(_with_exact_zeros, solved, scores)
+        scores = each(_with_exact_zeros, solved, self._costs, scores)
         effects = debt_effects(
-            network, solved, lambda c: blind_policy(solved[c], self._split[c], network.idle)
+            network,
+            solved,
+            lambda c: blind_policy(solved[c], self._fixed.of_clients[c], network.idle),
         )
         effects = each(_rounded, effects)
         prices = _rounded(debt_prices(network, self._exact.relaxation, scores, effects, slots))
@@ -130,10 +116,8 @@ class Baselines:
         return self._exact.solved_tables
 
     @cached_property
-    def _outcomes(self) -> Outcomes:
-        tail, network = self._exact.capping.tail, self._network
-        tails = {table: tail(c, table) for c, table in enumerate(self._solved) if table.cap}
-        return Outcomes([debt.usage for debt in network._debts], network.idle, tails)
+    def _fixed(self) -> FixedShares:
+        return FixedShares(self._exact)
 
     @cached_property
     def _costs(self) -> Sequence[Floats]:
@@ -148,34 +132,12 @@ class Baselines:
         return each(savings, self._solved, self._costs, values)
 
     @cached_property
-    def _shares(self) -> Shares:
-        """The best shares. Where their cost is infinite, the rates of the bound's policy."""
-        tables = Tables(self._network, self._solved)
-        best = best_shares(tables, self._outcomes)
-        leaning = each(self._outcomes.leaning, self._solved, self._by_client(best))
-        if np.inf not in leaning or not self._exact.has_relaxation:
-            return best
-        rates = (own[:, 1:].sum(axis=0) for own in self._exact.relaxation.frequencies)
-        nearness = Nearness(self._outcomes, dict(zip(self._solved, rates, strict=True)))
-        return best_shares(tables, nearness)
-
-    @cached_property
-    def _split(self) -> list[Floats]:
-        return self._by_client(self._shares)
-
-    def _by_client(self, found: Shares) -> list[Floats]:
-        """Each client's shares. Those that differ only by rounding are one array."""
-        shares = np.split(found.shares, self._network._first_actions[1:-1])
-        same: dict[bytes, Floats] = {}
-        return [same.setdefault(own.round(9).tobytes(), own) for own in shares]
-
-    @cached_property
     def _alike(self) -> list[Floats]:
-        """The same, but their mean for clients that nothing tells apart."""
+        """Randomized's shares, but their mean for clients that nothing tells apart."""
         if self._network.conflicts or self._network._debts:
-            return self._split
+            return self._fixed.of_clients
         groups: dict[Table, list[Floats]] = {}
-        for table, shares in zip(self._solved, self._split, strict=True):
+        for table, shares in zip(self._solved, self._fixed.of_clients, strict=True):
             groups.setdefault(table, []).append(shares)
         means = {table: np.mean(shares, axis=0) for table, shares in groups.items()}
         return [means[table] for table in self._solved]
@@ -210,10 +172,11 @@ def _rounded(values: Floats) -> Floats:
     return np.ldexp(np.round(np.ldexp(mantissas, _BITS)), exponents - _BITS)
 
 
-def _with_exact_zeros(table: Table, scores: Floats) -> Floats:
+def _with_exact_zeros(table: Table, priced_costs: Floats, scores: Floats) -> Floats:
     """A limit's multiplier makes some state's score 0, which a solver gets only nearly right."""
     gaps = np.diff(np.unique(table.costs))
-    return np.where(abs(scores) < 1e-9 * gaps.min(), 0.0, scores) if gaps.size else scores
+    size = max(gaps.min() if gaps.size else 0, abs(priced_costs - table.costs).max())
+    return np.where(abs(scores) < 1e-9 * size, 0.0, scores)
 
 
 def _greedy_scores(table: Table) -> Floats:

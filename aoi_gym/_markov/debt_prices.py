@@ -8,10 +8,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from aoi_gym._markov.blind import savings
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._mdp import single
 from aoi_gym._mdp.relax import Relaxation
+from aoi_gym._mdp.single import savings
 from aoi_gym._problem import Floats
 from aoi_gym.models._table import Table
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from aoi_gym import _checks as checks
 from aoi_gym._engine.simulator import Simulator
-from aoi_gym._markov.blind import blind_policy
 from aoi_gym._markov.capping import Solved
 from aoi_gym._markov.exact import JOINT_GROWTH
 from aoi_gym._markov.network import MarkovNetwork
@@ -16,6 +15,7 @@ from aoi_gym._markov.rules import MarkovRule, OptimalRule, RandomizedRule
 from aoi_gym._markov.tables import Tables
 from aoi_gym._mdp import single
 from aoi_gym._mdp.policy_cost import policy_cost
+from aoi_gym._mdp.single import blind_policy
 from aoi_gym._problem import Decide, Floats, Ints, Observations
 from aoi_gym.models._table import Table
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from aoi_gym._markov.blind import blind_policy
 from aoi_gym._markov.exact import Exact
 from aoi_gym._mdp import single
+from aoi_gym._mdp.single import blind_policy
 from aoi_gym._problem import Floats, Service
 from aoi_gym.models._table import Table
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym._markov.blind import blind_policy
 from aoi_gym._markov.exact import Exact
 from aoi_gym._mdp import single
+from aoi_gym._mdp.single import blind_policy
 from aoi_gym.models._table import Table
 
 _MOST_SOLVED = 20  # Of the distinct clients.

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from aoi_gym._checks import TooLargeError
-from aoi_gym._linprog import Rows, linprog
+from aoi_gym._linprog import Mix, Rows, best_mix
 from aoi_gym._mdp import single
 from aoi_gym._mdp.solve import Solution, long_run, policy_occupancy
 from aoi_gym._mdp.sparse import MDP, client_mdp
@@ -111,7 +111,7 @@ def _generate(blocks: Sequence[Block], rows: Rows, weight: float, tolerance: flo
             return best._replace(parts=parts)
         if weight and not turn:
             penalties *= size / counts.sum() or 1.0
-        upper, prices, excess, parts = _mix(blocks, rows, pools, penalties, turn)
+        (upper, _, prices, excess), parts = _mix(blocks, rows, pools, penalties, turn)
         broken = bool(excess.max(initial=0) > (_MET if weight else _MET / 10))
         if weight:
             penalties[excess > _MET] *= 4
@@ -120,8 +120,8 @@ def _generate(blocks: Sequence[Block], rows: Rows, weight: float, tolerance: flo
 
 def _mix(
     blocks: Sequence[Block], rows: Rows, pools: list[Any], penalties: Floats, turn: int
-) -> tuple[float, Floats, Floats, list[Any]]:
-    """The best mixture of the known policies: its cost, prices, rows' excesses and parts."""
+) -> tuple[Mix, list[Any]]:
+    """The best mixture of the known policies, and each block's parts of it."""
     owners = np.repeat(np.arange(len(blocks)), [len(pool) for pool in pools])
     keys = [key for pool in pools for key in pool]
     columns: list[Column] = [column for pool in pools for column, _ in pool.values()]
@@ -135,37 +135,16 @@ def _mix(
 
     costs = counts * np.array([column.cost for column in columns])
     floors = np.minimum.reduceat(costs, np.flatnonzero(np.diff(owners, prepend=-1)))
-    slack = sparse.eye_array(len(penalties))
-    choose = sparse.csr_array((np.ones(len(owners)), (owners, np.arange(len(owners)))))
-    objective = np.concatenate([costs - floors[owners], penalties, penalties * rows.exact])
-    unit = max(objective.max(), 1e-300) / 1e5  # HiGHS's tolerances are absolute.
-    equations: Any = sparse.block_array([[used, -slack, slack], [choose, None, None]], format="csc")
-    large = min(len(blocks), len(penalties)) > 200
-    methods: Any = ("highs-ipm", "highs-ds") if large else ("highs-ds", "highs-ipm")
-    for method in methods:
-        result = linprog(
-            objective / unit,
-            A_eq=equations,
-            b_eq=np.concatenate([rows.levels, np.ones(len(blocks))]),
-            method=method,
-            options={"primal_feasibility_tolerance": 1e-9},
-        )
-        if result.success:
-            break
-    else:
-        raise TooLargeError(f"its linear program failed ({result.message})")
-
-    weights, over, under = np.split(result.x, [len(columns), len(columns) + len(penalties)])
+    unit = max((costs - floors[owners]).max(), penalties.max(), 1e-300) / 1e5
+    found = best_mix(costs, owners, rows._replace(matrix=used), penalties, unit)
     parts: list[Any] = [[] for _ in blocks]
-    for owner, key, column, share in zip(owners, keys, columns, weights, strict=True):
+    for owner, key, column, share in zip(owners, keys, columns, found.weights, strict=True):
         if share > 0:
             parts[owner].append((share, column))
             pools[owner][key] = (column, turn)
         elif len(columns) > 2_000 and pools[owner][key][1] < turn - _PATIENCE:
             del pools[owner][key]
-    prices = -unit * result.eqlin.marginals[: len(penalties)]
-    prices = np.where(rows.exact, prices, np.maximum(prices, 0))
-    return unit * result.fun + floors.sum(), prices, over + under * rows.exact, parts
+    return found, parts
 
 
 class Relaxation(NamedTuple):

@@ -54,6 +54,25 @@ def described(table: Table, found: Solution) -> ClientValues:
     return ClientValues(found.gain, found.values[rank], frequencies, policy)
 
 
+def blind_policy(table: Table, shares: Floats, idle: bool) -> Floats:
+    """The probabilities `[state, action]` when each action but waiting is drawn with its share.
+
+    For one that is not allowed the client waits, or if it may not idle, takes its first action.
+    """
+    drawn = np.append(max(1 - shares.sum(), 0), shares)
+    policy = table.allowed * (drawn / drawn.sum())
+    if not table.allowed.all():
+        stand_in = 0 if idle else 1 + table.allowed[:, 1:].argmax(axis=1)
+        policy[np.arange(table.size), stand_in] += ~table.allowed @ (drawn / drawn.sum())
+    return policy
+
+
+def savings(table: Table, costs: Floats, relative_values: Floats) -> Floats:
+    """What each action saves over waiting, `[state, action]`: Q(s, 0) − Q(s, a)."""
+    q = costs + table.expected(relative_values)
+    return q[:, :1] - q
+
+
 def _with_costs(table: Table, costs: Floats | None) -> MDP:
     mdp, cells, _ = client_mdp(table)
     if costs is None:

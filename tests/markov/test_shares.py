@@ -1,18 +1,22 @@
-"""Randomized's shares, where a delivery takes two different actions."""
+"""Randomized's shares."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import pytest
+from scipy import optimize
 
 from aoi_gym import MarkovNetwork, evaluate
-from aoi_gym._markov import share_program
 from aoi_gym.baselines import Randomized
-from aoi_gym.models import BernoulliLink, Client
+from aoi_gym.models import BernoulliLink, Client, MatrixClient
+
+BASELINES = ("randomized", "max-weight", "whittle", "lagrangian")
 
 
 @dataclass(frozen=True)
 class Sleeper(Client):
+    """A delivery takes two different actions."""
+
     max_age: int = 60
     actions = ("wait", "wake", "poll")
 
@@ -53,10 +57,36 @@ def test_a_client_that_is_never_delivered_to_is_not_blamed_on_its_cap_alone():
         evaluate(lambda observation: 0, network, frames=200, runs=2)
 
 
-def test_equal_clients_are_one_in_the_linear_program(monkeypatch):
-    sizes, solve = [], share_program.linprog
-    monkeypatch.setattr(share_program, "linprog", lambda *x: sizes.append(len(x[0])) or solve(*x))
-    network = MarkovNetwork([BernoulliLink(0.25)] * 1000 + [BernoulliLink(1)] * 1000, channels=300)
-    # The best shares go with 1 / √p.
-    assert Randomized(network).shares[[0, 999, 1000]] == pytest.approx([0.2, 0.2, 0.1], rel=0.05)
-    assert max(sizes) < 100
+def test_equal_clients_get_equal_shares_to_four_digits_however_many_they_are():
+    links = [BernoulliLink(p, max_age=500) for p in (0.25, 1)]
+    shares = Randomized(MarkovNetwork(links * 5_000, channels=1_500)).shares
+    assert len(set(shares)) == 2
+    assert shares[:2] == pytest.approx([0.2, 0.1], rel=1e-4)  # They go with 1 / √p.
+
+
+def test_equal_clients_get_unequal_shares_where_their_cost_is_not_convex():
+    # It earns in the second of two slots running in which it acts: q² under the share q.
+    streak = MatrixClient([[[1, 0], [0, 1]]] * 2, [[0, 0], [0, 1]])
+    shares = Randomized(MarkovNetwork([streak] * 10, channels=3)).shares
+    assert sorted(shares) == pytest.approx([0] * 7 + [1] * 3)
+
+
+@pytest.mark.filterwarnings("ignore:.*(truncated states|not reliable)")
+@pytest.mark.parametrize("limits", [{}, {"at_least": {"deliveries": 0.2}}])
+def test_no_policy_hangs_on_which_optimum_of_a_linear_program_is_returned(monkeypatch, limits):
+    def played(names):
+        # On this ring many mixtures of sets are best, and so are many prices.
+        links = [BernoulliLink(1, max_age=12)] * 5 + [BernoulliLink(1, weight=0.01, max_age=12)]
+        ring = [(i, (i + 1) % 6) for i in range(6)]
+        network = MarkovNetwork(links, 2, names=list(names), conflicts=ring, **limits)
+        return [evaluate(name, network, frames=200, runs=2).mean for name in BASELINES]
+
+    def backwards(costs, A_eq, bounds, method, **options):
+        matrix, bounds = A_eq[:, ::-1], bounds[::-1]
+        found = solve(costs[::-1], A_eq=matrix, bounds=bounds, method="highs-ipm", **options)
+        found.x = found.x[::-1]
+        return found
+
+    expected, solve = played("abcdef"), optimize.linprog
+    monkeypatch.setattr(optimize, "linprog", backwards)
+    assert played("uvwxyz") == pytest.approx(expected, rel=1e-12)
