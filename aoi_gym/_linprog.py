@@ -136,7 +136,7 @@ def _by_highs(costs: Floats, owners: Ints, rows: Rows, penalties: Floats) -> Mix
                 b_eq=sums,
                 bounds=bounds[free],
                 method=method,
-                options={"primal_feasibility_tolerance": 1e-9, "presolve": large},
+                options={"primal_feasibility_tolerance": 1e-9},
             )
             if result.success:
                 amounts = np.zeros(len(objective))

@@ -118,11 +118,10 @@ def _along_rays(usable: Any, mixes: Floats, grid: Floats) -> _Points:
 
 def _slopes(candidates: Candidates, mixes: Floats, grid: Floats) -> Slopes:
     """How the cost falls along each action, or along the mix of a kind that has one."""
-    usable = np.where(mixes.any(axis=1, keepdims=True), mixes > 0, candidates.usable)
+    has_mix: Any = mixes.any(axis=1, keepdims=True)
+    usable = np.where(has_mix, mixes > 0, candidates.usable)
     kinds, actions = np.nonzero(usable)
-    rays = np.where(
-        mixes[kinds].any(axis=1)[:, None], mixes[kinds], np.eye(usable.shape[1])[actions]
-    )
+    rays = np.where(has_mix[kinds], mixes[kinds], np.eye(usable.shape[1])[actions])
     points = (rays[:, None] * grid[:, None]).reshape(-1, usable.shape[1])
     costs = candidates.outcomes(np.repeat(kinds, len(grid)), points)[:, 0].reshape(-1, len(grid))
     demands = np.zeros((*usable.shape, len(grid) - 1))

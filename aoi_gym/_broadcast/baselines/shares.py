@@ -5,7 +5,6 @@ import numpy as np
 from aoi_gym._broadcast.clients import AGES_ONLY, at_least_once, outside
 from aoi_gym._broadcast.constants import power_after_wait
 from aoi_gym._broadcast.network import Network
-from aoi_gym._mdp import shares
 from aoi_gym._problem import Floats, Ints
 
 _LEAST = 1e-4
@@ -23,6 +22,8 @@ def best_shares(network: Network) -> Floats:
         return np.zeros(0)
     if network.clients > _MAX_CLIENTS or len(table[0]) > _MAX_AGES:
         return np.zeros(0)
+    from aoi_gym._mdp import shares  # It loads SciPy.
+
     fields = network.success, network.weights, network.transmission_cost, network.cost.deadline
     columns = np.broadcast_arrays(*(own or 0 for own in fields), *np.transpose(table))
     _, firsts, kinds = np.unique(
