@@ -151,7 +151,7 @@ def _hurried_duals(drawn: ClientArrays, frames: int) -> Floats:
     for length in map(int, np.unique(lengths)):
         group, middle = lengths == length, 2 * length // 3
         dual = _FrameDual(ClientArrays(drawn.network, drawn.success[group]), length, caps[group])
-        _, found = dual.search(steady[group], _HURRIED_ROUNDS, first_step=0.2)
+        _, found = dual.search(steady[group], _HURRIED_ROUNDS, first_step=0.3)
         prices[group, :middle], prices[group, middle - length :] = np.hsplit(found, [middle])
     return _FrameDual(drawn, frames, caps)(prices)[0]
 
@@ -184,7 +184,7 @@ class _FrameDual:
         excess -= slots
         return (totals - slots * prices.sum(axis=1)) / (self._clients.count * self._frames), excess
 
-    def search(self, steady: Floats, rounds: int, first_step: float = 0.3) -> tuple[Floats, Floats]:
+    def search(self, steady: Floats, rounds: int, **options: float) -> tuple[Floats, Floats]:
         """The best bounds and their prices, from the long run's prices `[network, 1]`."""
         clients, table, elapsed = self._clients, self._table, np.arange(self._frames)
         # Slots are cheap while ages are still low, and when little of the episode is left.
@@ -193,7 +193,7 @@ class _FrameDual:
         guess = steady * grown * np.minimum(elapsed[::-1] / cycle, 1)
         gains = clients.success * (self._unserved[:, -1] - table[:, 0] + table[:, -1])
         typical = np.maximum(steady, gains.mean(axis=-1, keepdims=True) / self._frames)
-        return best_prices(self, guess, rounds, 1e-3 * typical + 1e-100, first_step=first_step)
+        return best_prices(self, guess, rounds, 1e-3 * typical + 1e-100, **options)
 
 
 @summing_kernel

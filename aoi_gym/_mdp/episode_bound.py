@@ -1,32 +1,31 @@
-"""The lower bound for an episode: each frame has its own prices for the channels.
+"""The lower bound for an episode of clients that are given as tables."""
 
-Any prices give a bound, so the search for good ones may stop whenever its work is spent.
-"""
-
-import contextlib
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from aoi_gym._compiled import bare_kernel
-from aoi_gym._mdp.iteration import change_range
+from aoi_gym._mdp.iteration import backward_induction
+from aoi_gym._mdp.prices import affordable_rounds, best_prices
 from aoi_gym._mdp.relax import Relaxation
 from aoi_gym._mdp.sparse import CALL, MDP, Sweeps, client_mdp, row_mean
 from aoi_gym._mdp.system import System, couple, limit_levels
 from aoi_gym._problem import Floats, Ints
 
 _MAX_KEPT = 20_000_000  # Prices of all frames, and choices of one client in all frames.
-_LAG = 60
+_LEAST_BACKUPS, _STEADY_WORK = 600, 1e9  # For one client, and for all, at steady prices.
 
 
 def episode_bound(system: System, relaxation: Relaxation, frames: int, work: float = 2e9) -> float:
     """A bound on J over `frames` slots, for policies that meet any limits in expectation."""
     dual = _Dual(system, relaxation, frames)
     best = dual.at_steady_prices()
-    rounds = int(min(work / dual.work, 600))
-    if rounds >= 5 and dual.kept <= _MAX_KEPT:
-        best = max(best, _search(dual, rounds))
+    rounds = affordable_rounds(work / dual.work)
+    if rounds and dual.kept <= _MAX_KEPT:
+        steady = np.tile(dual.steady, (1, frames))
+        lowest = np.tile(np.where(dual.exact, -np.inf, 0), frames)
+        searched, _ = best_prices(dual, steady, rounds, 0.1 * dual.unit, lowest)
+        best = max(best, searched.item())
     allowance = float(relaxation.multipliers @ limit_levels(system))
     return (best / frames - allowance) / len(system.tables)
 
@@ -49,20 +48,17 @@ class _Dual:
         self.unit = max(abs(self.steady).max(), 1e-2 * abs(relaxation.value)) or 1.0
 
     def at_steady_prices(self) -> float:
-        charges, total = (
-            self.matrix.T @ self.steady,
-            -self.frames * float(self.steady @ self.levels),
-        )
+        charges = self.matrix.T @ self.steady
+        total = -self.frames * float(self.steady @ self.levels)
         for group, (mdp, actions) in zip(self.groups, self.clients, strict=True):
-            costs = mdp.costs + np.append(0, charges[group.columns])[actions]
-            steps = int(max(10 * _LAG, 1e9 / len(self.groups) / len(mdp.targets)))
-            total += len(group.members) * _least_total(
-                mdp._replace(costs=costs), self.frames, steps
-            )
+            priced = mdp._replace(costs=mdp.costs + np.append(0, charges[group.columns])[actions])
+            most = int(max(_LEAST_BACKUPS, _STEADY_WORK / len(self.groups) / len(mdp.targets)))
+            total += len(group.members) * _least_total(priced, self.frames, most)
         return total
 
-    def __call__(self, prices: Floats) -> tuple[float, Floats]:
-        """The value at `prices[frame, row]`, and its supergradient."""
+    def __call__(self, point: Floats) -> tuple[Floats, Floats]:
+        """The value and its supergradient, at `prices[frame, row]` laid out in one row."""
+        prices = point.reshape(self.frames, -1)
         charges = prices @ self.matrix
         used, total = np.zeros(charges.shape), -(prices @ self.levels).sum()
         for group, (mdp, actions) in zip(self.groups, self.clients, strict=True):
@@ -73,49 +69,16 @@ class _Dual:
             value = _respond(mdp, actions, own, choices, np.zeros((2, mdp.size)), taken)
             total += len(group.members) * value
             used[:, acts] = len(group.members) * taken[:, 1:]
-        return float(total), used @ self.matrix.T - self.levels
+        return np.array([total]), (used @ self.matrix.T - self.levels).reshape(point.shape)
 
 
-def _search(dual: _Dual, rounds: int) -> float:
-    """The best value that L-BFGS-B finds in so many evaluations, from the long-run prices."""
-    shape, values = (dual.frames, len(dual.levels)), list[float]()
-
-    def negated(point: Floats) -> tuple[float, Floats]:
-        if len(values) == rounds:
-            raise StopIteration
-        value, slope = dual(dual.unit * point.reshape(shape))
-        values.append(value)
-        return -value / dual.unit, -slope.ravel()
-
-    point = np.tile(dual.steady / dual.unit, dual.frames)
-    bounds = optimize.Bounds(np.tile(np.where(dual.exact, -np.inf, 0), dual.frames), np.inf)
-    with contextlib.suppress(StopIteration):
-        optimize.minimize(
-            negated, point, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-10}
-        )
-    return max(values)
-
-
-def _least_total(mdp: MDP, frames: int, steps: int) -> float:
-    """The least total cost of an episode, or a bound on it if that takes over `steps` backups.
-
-    If `_LAG` more frames added at least x to every state's value, so does each further `_LAG`.
-    """
-    model = Sweeps(mdp)
-
-    def advanced(values: Floats, backups: int) -> Floats:
-        for _ in range(backups):
-            values, _ = model.backup(values)
-        return values
-
-    values, left, done = advanced(np.zeros(mdp.size), frames % _LAG), frames // _LAG, 0
-    while left:
-        earlier, values = values, advanced(values, _LAG)
-        left, done = left - 1, done + _LAG
-        low, high = change_range(earlier, values)
-        if done >= steps or high - low <= 1e-9 * abs(low):
-            return float(mdp.start @ values + left * min(low, high))
-    return float(mdp.start @ values)
+def _least_total(mdp: MDP, frames: int, most: int) -> float:
+    """The least total cost of an episode, or a bound on it if that takes over `most` backups."""
+    model, start = Sweeps(mdp), mdp.start
+    values = backward_induction(
+        lambda v: model.backup(v)[0], 0 * start, frames, most, 0, start, most, from_below=True
+    )
+    return float(start @ values)
 
 
 @bare_kernel

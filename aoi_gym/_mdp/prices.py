@@ -13,7 +13,7 @@ from aoi_gym._problem import Floats
 # From `prices[problem, price]` to each problem's value, and its supergradient.
 Dual: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
-_LEAST_ROUNDS, _MOST_ROUNDS = 5, 600
+_LEAST_ROUNDS, _MOST_ROUNDS = 5, 300
 
 
 def affordable_rounds(rounds: float) -> int:
@@ -27,12 +27,12 @@ def best_prices(
     rounds: int,
     floor: Floats | float,
     lowest: Floats | float = 0.0,
-    first_step: float = 0.3,
+    first_step: float = 0.5,
 ) -> tuple[Floats, Floats]:
     """Each problem's best value in so many rounds of supergradient ascent, and its prices.
 
-    Prices span many magnitudes, so each changes by factors, with a step scaled to its own recent
-    slopes as in Adam (Kingma and Ba, 2015). The `floor` is added first, so that it can leave 0.
+    Prices span many magnitudes, so each changes by factors, with a step scaled to the recent slopes
+    as in Adam (Kingma and Ba, 2015). The `floor` is added first, so that a price can leave 0.
     """
     best, found = np.full(len(prices), -np.inf), prices.copy()
     momentum, scale = np.zeros_like(prices), np.zeros_like(prices)
@@ -42,7 +42,9 @@ def best_prices(
         best = np.maximum(best, values)
         momentum += 0.3 * (slopes - momentum)
         scale += max(0.1, 1 / (done + 1)) * (slopes * slopes - scale)
-        step = first_step * 0.01 ** (done / rounds)
-        changes = np.expm1(step * momentum / (np.sqrt(scale) + 1e-9))
+        # Most frames' prices are right from the start. A share of all slopes keeps them still.
+        sizes = np.sqrt(scale + 2 / scale.shape[1] * scale.sum(axis=1, keepdims=True) + 1e-18)
+        step = first_step * max(0.01, 1 / rounds) ** (done / rounds)
+        changes = np.expm1(step * momentum / sizes)
         prices = np.maximum(prices + (abs(prices) + floor) * changes, lowest)
     return best, found

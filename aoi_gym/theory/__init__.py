@@ -6,8 +6,7 @@ network refuses it, and says what to use instead.
 """
 
 from aoi_gym._broadcast.paper import guarantee, lower_bound, threshold, whittle_index
-from aoi_gym.theory._expected_cost import expected_cost
-from aoi_gym.theory._values import lagrangian_bound, optimum
+from aoi_gym.theory._values import expected_cost, lagrangian_bound, optimum
 from aoi_gym.theory._whittle_table import whittle_table
 
 __all__ = [
