@@ -12,16 +12,16 @@ from aoi_gym._engine.sharing import Sharing
 from aoi_gym._engine.simulator import Simulator
 from aoi_gym._multihop import estimates
 from aoi_gym._multihop.baselines.frequencies import Schedule, best_schedule
+from aoi_gym._multihop.bounds import lower_bound
+from aoi_gym._multihop.exact import QUICK, policy_cost, solve
 from aoi_gym._multihop.game import Model, MultiHopGame, graph_sharing, new_model
 from aoi_gym._multihop.learning import MultiHopLearning
 from aoi_gym._multihop.network import MultiHopNetwork
 from aoi_gym._multihop.rules import GraphRule, IndexRule, RandomizedRule
 from aoi_gym._multihop.scene import MultiHopScene
-from aoi_gym._multihop.solvers.bounds import lower_bound
-from aoi_gym._multihop.solvers.optimum import QUICK, solve
-from aoi_gym._multihop.solvers.policy_cost import policy_cost
 from aoi_gym._multihop.tuning import Baselines
 from aoi_gym._problem import Bound, Decide, Problem, Rule
+from aoi_gym._progress import waiting
 
 
 class MultiHopProblem(Problem):
@@ -67,7 +67,10 @@ class MultiHopProblem(Problem):
         if name == "randomized":
             return RandomizedRule(self.network, self.model, self.sharing, self.schedule)
         if name == "optimal":
-            with checks.within_limits("the optimal policy", "use max-weight"):
+            with (
+                checks.within_limits("the optimal policy", "use max-weight"),
+                waiting("Finding the optimal policy"),
+            ):
                 return self._scored.optimal(solve(self.graph, self.model, None))
         return getattr(self._scored, name.replace("-", "_"))
 

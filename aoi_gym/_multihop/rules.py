@@ -13,11 +13,11 @@ from aoi_gym._engine.playing import Blind, CompiledRule, Policy, new_scores
 from aoi_gym._engine.search import InOrder, search
 from aoi_gym._engine.sharing import Sharing, padded
 from aoi_gym._multihop.baselines.frequencies import Schedule
+from aoi_gym._multihop.bounds import mean_delay
 from aoi_gym._multihop.game import WIDTH, Ages, Model
 from aoi_gym._multihop.graph import COLUMNS
 from aoi_gym._multihop.joint import state_key
 from aoi_gym._multihop.network import MultiHopNetwork
-from aoi_gym._multihop.solvers.delays import mean_delay
 from aoi_gym._problem import AnyNetwork, Floats, Game, Ints, Observations
 
 OPTION = record(factor="f8", candidate="u4", sender="u4", receiver="u4")

@@ -18,11 +18,11 @@ from aoi_gym._engine.sharing import Sharing
 from aoi_gym._multihop import estimates
 from aoi_gym._multihop.baselines.frequencies import Schedule, best_schedule
 from aoi_gym._multihop.conflicts import chooser_among
+from aoi_gym._multihop.exact import Solution
 from aoi_gym._multihop.game import Model
 from aoi_gym._multihop.graph import COLUMNS, Graph, Routes
 from aoi_gym._multihop.network import MultiHopNetwork
 from aoi_gym._multihop.rules import OPTION, RESTING_DEBT, TERM, Forwarding, GraphRule, Tabled
-from aoi_gym._multihop.solvers.optimum import Solution
 from aoi_gym._problem import Floats, Ints
 from aoi_gym._seeds import episode_seeds
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from multihop.graphs import INTERFERENCES, feasible_sets, grid, line, networks
 
 from aoi_gym import MultiHopNetwork, Network, compare, evaluate, theory, unpack
-from aoi_gym._multihop.solvers import bounds, capacity
+from aoi_gym._multihop import bounds
 from aoi_gym.baselines import IndexPolicy
 
 TRIANGLE = MultiHopNetwork(
@@ -111,8 +111,8 @@ def test_many_tangents_at_once_give_the_bound_that_rounds_of_a_few_do(monkeypatc
 def test_the_bound_for_very_large_graphs_is_a_weaker_form_of_the_usual(interference, monkeypatch):
     network = grid(4, 4, interference=interference)
     usual = theory.lagrangian_bound(network)
-    monkeypatch.setattr(capacity, "_MOST_IN_FLOWS", 0)
-    monkeypatch.setattr(capacity, "_MOST_IN_CUTS", 5)
+    monkeypatch.setattr(bounds, "_MOST_IN_FLOWS", 0)
+    monkeypatch.setattr(bounds, "_MOST_IN_CUTS", 5)
     assert 0.5 * usual < theory.lagrangian_bound(network) <= usual * (1 + 1e-6)
     assert usual < evaluate("age-difference", network, runs=4).mean
 
