@@ -54,7 +54,7 @@ def policy_cost(clients: ClientArrays, decide: Decide, frames: int | None) -> fl
 
     chain = Chain(dynamics.moves(dynamics.origin, np.zeros(1, np.int64)), dynamics.successors)
     power = max(clients.network.cost.power or 1, 1)
-    return likely_cost(chain, None if frames is None else frames * steps, power, on_the_way)
+    return likely_cost(chain, frames, steps, power, on_the_way)
 
 
 class _Dynamics:

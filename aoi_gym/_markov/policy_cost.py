@@ -2,14 +2,15 @@
 
 import functools
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from aoi_gym import _checks as checks
 from aoi_gym._engine.simulator import Simulator
 from aoi_gym._markov.capping import Solved
-from aoi_gym._markov.exact import JOINT_GROWTH
+from aoi_gym._markov.exact import JOINT_GROWTH, Exact
+from aoi_gym._markov.growth import Growth
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.rules import MarkovRule, OptimalRule, RandomizedRule
 from aoi_gym._markov.tables import Tables
@@ -19,18 +20,15 @@ from aoi_gym._mdp.single import blind_policy
 from aoi_gym._problem import Decide, Floats, Ints, Observations
 from aoi_gym.models._table import Table
 
-if TYPE_CHECKING:
-    from aoi_gym._markov.problem import MarkovProblem
-
 _SIMULATE = "estimate the cost with evaluate"
 _READS_DEBTS = f"expected_cost does not cover a policy that reads debts; {_SIMULATE}"
 _BATCH_CELLS = 2**16
 
 
 def expected_cost(
-    problem: "MarkovProblem", decide: Decide, rule: MarkovRule | None, frames: int | None
+    exact: Exact, growth: Growth, decide: Decide, rule: MarkovRule | None, frames: int | None
 ) -> float:
-    network, exact = problem.network, problem.exact
+    network = exact.network
     if frames is None and exact.is_infinite:
         return np.inf
     solve: Any
@@ -38,7 +36,7 @@ def expected_cost(
         sharing = {"channels", "conflicts", "idle"} & set(rule.mismatches(network))
         if sharing:
             raise ValueError(f"this Randomized was made for other {sharing.pop()}; {_SIMULATE}")
-        solve, growth = functools.partial(_blind_cost, network, rule.shares(), frames), 2.0
+        solve, rise = functools.partial(_blind_cost, network, rule.shares(), frames), 2.0
     elif rule is not None and rule.reads_debts:
         raise ValueError(_READS_DEBTS)
     elif isinstance(rule, OptimalRule) and network._debts and not rule.mismatches(network):
@@ -46,13 +44,13 @@ def expected_cost(
         policy: Any = best.policy
         return policy_cost(exact.system(best.tables), policy, frames).value
     else:
-        solve, growth = functools.partial(_joint_cost, problem, decide, frames), JOINT_GROWTH
+        solve, rise = functools.partial(_joint_cost, exact, growth, decide, frames), JOINT_GROWTH
     seen: dict[int, Any] = {}
     with checks.within_limits("expected_cost", _SIMULATE):
         found = exact.capping.settle(
             solve,
             exact.joint_caps(frames),
-            growth,
+            rise,
             lambda c, table, share: (
                 frames is None and exact.capping.diverges(c, table, share, seen)
             ),
@@ -83,17 +81,17 @@ def _blind_cost(
 
 
 def _joint_cost(
-    problem: "MarkovProblem", decide: Decide, frames: int | None, solved: list[Table]
+    exact: Exact, growth: Growth, decide: Decide, frames: int | None, solved: list[Table]
 ) -> Any:
-    tables = Tables(problem.network, solved)
-    problem.growth.cover(tables.caps)
+    tables = Tables(exact.network, solved)
+    growth.cover(tables.caps)
     policy = functools.partial(
         _joint_actions,
-        functools.lru_cache(4)(functools.partial(Simulator, problem.network)),
+        functools.lru_cache(4)(functools.partial(Simulator, exact.network)),
         decide,
         tables,
     )
-    return policy_cost(problem.exact.system(solved), policy, frames)
+    return policy_cost(exact.system(solved), policy, frames)
 
 
 def _joint_actions(simulators: Any, decide: Decide, tables: Tables, states: Ints) -> Ints:

@@ -143,7 +143,8 @@ class MarkovProblem(Problem):
     def expected_cost(self, decide: Decide, rule: Rule | None, frames: int | None) -> float:
         from aoi_gym._markov.policy_cost import expected_cost
 
-        return expected_cost(self, decide, rule if isinstance(rule, MarkovRule) else None, frames)
+        own = rule if isinstance(rule, MarkovRule) else None
+        return expected_cost(self.exact, self.growth, decide, own, frames)
 
     def floor(self, frames: int) -> Bound | None:
         return self.exact.floor(frames)

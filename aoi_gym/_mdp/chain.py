@@ -4,6 +4,7 @@ A kind of network supplies each state's cost and successors. A chain whose ages 
 whole. One whose ages are not is built only as far as probability reaches.
 """
 
+import functools
 import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
@@ -28,10 +29,11 @@ _MAX_ENTRIES = 100_000_000  # In one array of states.
 _MAX_EXPANSIONS = 400_000  # Each takes a moment, however few its states.
 _BATCH = 16_384
 
-_LARGE, _MOST_LOST = 1_000_000, 2e-5
+_LARGE, _MOST_LOST = 1_000_000, 5e-5
 # A small chain is followed to so many digits regardless, since a rare event may starve a client.
 _SMALL, _SMALL_DIGITS = 30_000, 16
 _MAX_SWEEPS, _MAX_VISITS = 250_000, 5e9
+_LAG = 24  # Steps between two looks at whether an episode has settled.
 
 
 class Moves(NamedTuple):
@@ -245,13 +247,14 @@ def whole_shares(chain: Chain, frames: int | None) -> Floats:
 
 
 def likely_cost(
-    chain: Chain, steps: int | None, power: float, watch: Callable[[int, States], None]
+    chain: Chain, frames: int | None, steps: int, power: float, watch: Callable[[int, States], None]
 ) -> float:
-    """The mean cost of so many steps, or of the long run, as ever rarer states are kept.
+    """A step's mean cost, as ever rarer states are kept.
 
     Args:
         chain: A new chain, which may be infinite.
-        steps: The episode's length, or None.
+        frames: The episode's length, or None for the long run.
+        steps: Those of a frame.
         power: That of the age in the cost, or 1 if it is less.
         watch: In the long run, it is shown how many steps probability has gone through open states,
             and where it is. It raises an error if that would go on for ever.
@@ -261,11 +264,11 @@ def likely_cost(
     def trial(digits: Ints) -> Trial:
         nonlocal earlier, lost_earlier
         least = 0.1 ** int(digits[0])
-        if steps is None:
+        if frames is None:
             value, lost = _long_run_cost(chain, least, watch)
         else:
-            value, lost = _episode_cost(chain, least, steps)
-        if chain.rows.all():
+            value, lost = _episode_cost(chain, least, frames, steps)
+        if chain.rows.all() or (frames is not None and lost == 0):
             return Trial(value, final=True)
         # What is still missing is about proportional to the probability that is still lost.
         missing = value - earlier
@@ -286,31 +289,38 @@ def likely_cost(
     return float(settle(trial, np.array([8]), deeper).value)
 
 
-def _episode_cost(chain: Chain, least: float, steps: int) -> tuple[float, float]:
-    """The mean cost, and the probability lost in a step by dropping open states below `least`."""
-    losses = []
+def _episode_cost(chain: Chain, least: float, frames: int, steps: int) -> tuple[float, float]:
+    """The mean cost, and the probability lost in a frame by dropping open states below `least`."""
+    moved, losses = chain.start, []
 
-    def trimmed(mass: Floats) -> Floats:
-        opened = np.flatnonzero(chain.rows == 0)
-        likely = mass[opened] >= least
-        chain.expand(opened[likely])
-        losses.append(mass[opened[~likely]].sum())
-        mass[opened[~likely]] = 0
-        mass /= mass.sum()
-        return padded(mass, len(chain))
-
-    def push(left: int, mass: Floats) -> Floats:
-        if not left:  # No state after the episode's end is expanded.
-            return mass
-        moved = np.zeros(len(chain))
-        push_mass(chain.mdp, chain.rows, mass, moved)
-        return trimmed(moved)
+    def next_frame() -> Floats:
+        """Each state's share of its steps. A step can hold only a few of the states."""
+        nonlocal moved
+        visits, lost = np.zeros(len(chain)), 0.0
+        for _ in range(steps):
+            held = np.flatnonzero(moved > 0)
+            opened = held[chain.rows[held] == 0]
+            rare = moved[opened] < least
+            chain.expand(opened[~rare])
+            lost += moved[opened[rare]].sum()
+            moved[opened[rare]] = 0
+            mass = moved[held]
+            mass /= mass.sum()
+            visits = _roomy(visits, len(chain))
+            visits[held] += mass
+            moved = np.zeros(len(chain))
+            push_mass(chain.mdp, chain.rows[held], mass, moved)
+        losses.append(lost)
+        return visits[: len(chain)] / steps
 
     def work() -> float:
-        return chain.moves + 16 * len(chain) + 5 * CALL
+        return chain.moves + (16 + steps) * len(chain) + 5 * CALL * steps
 
-    start = trimmed(chain.start)
-    shares = iteration.episode_occupancy(push, start, steps, work, lambda: _sizes(chain))
+    def push(left: int, last: Floats) -> Floats:
+        return next_frame() if left else last
+
+    sizes, lag = functools.partial(_sizes, chain), max(2, _LAG // steps)
+    shares = iteration.episode_occupancy(push, next_frame(), frames, work, sizes, lag=lag)
     return float(shares @ chain.costs), float(np.mean(losses))
 
 

@@ -28,7 +28,6 @@ TOLERANCE = 2e-5  # The relative width of the bracket,
 FINE_TOLERANCE = 2e-6  # and where answers under successive caps are compared.
 _SPARE_TOLERANCE = 1e-10
 _VAST = 1e30  # Beside values that are so many times larger, one step's costs vanish.
-_LAG = 60  # Steps after which every short period has come round.
 _DAMPING = 0.8  # The share of each step that is taken. Staying put otherwise removes every period.
 _STRIDE, _SNAPSHOTS = 25, 8  # Steps between the snapshots from which a drift is extrapolated.
 
@@ -198,6 +197,7 @@ def episode_occupancy(
     sizes: Sizes = 1.0,
     steady: int | None = None,
     roughly: bool = False,
+    lag: int = 60,
 ) -> Floats:
     """The mean over an episode of the distribution of the state.
 
@@ -210,17 +210,18 @@ def episode_occupancy(
         sizes: How much an error in each state's probability matters.
         steady: `push` is the same whenever at least so many frames are left; None for always.
         roughly: Whether two digits will do, as for a warning. Then it never refuses.
+        lag: The frames between two looks for a repeat. After 60, every short period has come round.
     """
     mass, total, left, spent = start, np.zeros_like(start), frames, 0.0
     checkpoint = _Moment(left, mass, total)
     while left:
         last, total = _Moment(left, mass, total), total.copy()
-        for _ in range(min(_LAG, left)):
+        for _ in range(min(lag, left)):
             total = padded(total, len(mass))
             total += mass
             left -= 1
             mass = push(left, mass)
-        spent += _LAG * _now(work)
+        spent += lag * _now(work)
         # Once the distribution repeats, so does all between. A checkpoint finds any period.
         for earlier in (last, checkpoint):
             period, moved = earlier.left - left, _distance(mass, earlier.mass, sizes)

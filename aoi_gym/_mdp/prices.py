@@ -46,5 +46,7 @@ def best_prices(
         sizes = np.sqrt(scale + 2 / scale.shape[1] * scale.sum(axis=1, keepdims=True) + 1e-18)
         step = first_step * max(0.01, 1 / rounds) ** (done / rounds)
         changes = np.expm1(step * momentum / sizes)
-        prices = np.maximum(prices + (abs(prices) + floor) * changes, lowest)
+        earlier, prices = prices, np.maximum(prices + (abs(prices) + floor) * changes, lowest)
+        if (prices == earlier).all():  # As where no frame is ever full.
+            break
     return best, found
