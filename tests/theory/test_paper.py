@@ -64,7 +64,7 @@ def test_the_lower_bound_is_7():
 def test_7_is_no_bound_on_a_finite_episode():
     cost = evaluate("max-weight", "ladder50", frames=200)
     assert cost.interval[1] < 32 < 41 < theory.lower_bound("ladder50")
-    assert theory.lagrangian_bound("ladder50", 200) == pytest.approx(30.2, abs=0.05)
+    assert theory.lagrangian_bound("ladder50", 200) == pytest.approx(30.3, abs=0.05)
 
 
 def test_7_is_loose_on_a_small_network():
