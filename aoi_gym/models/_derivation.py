@@ -1,14 +1,17 @@
 """From a client's methods to its table."""
 
+import contextlib
+import functools
 import itertools
 import math
 from array import array
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from aoi_gym import _checks as checks
+from aoi_gym._progress import waiting
 from aoi_gym.models import _rules as rules
 from aoi_gym.models._replay import ModelError, Replay, check_numbers, is_number
 from aoi_gym.models._table import Table
@@ -17,6 +20,7 @@ MAX_STATES = 1_200_000
 MAX_TRANSITIONS = 20_000_000
 LISTED_AGES = 100
 INFINITE_COST = 1e300  # A larger cost counts as infinite.
+_PLAIN = (float, int, bool)
 
 
 def derive(client: Any, cap: int, audit: bool) -> Table:
@@ -27,16 +31,18 @@ def derive(client: Any, cap: int, audit: bool) -> Table:
     rules.check_class(client)
     generators = rules.generator_states() if audit else None
     search = _Search(client, cap)
-    try:
-        search.run()
-    except checks.TooLargeError:
-        # Another generator's numbers would explain the endless states.
-        rules.check_repeats(client, search.states[:100], generators)
-        raise
-    if audit:
-        rules.check_repeats(client, search.states, generators)
-    with np.errstate(over="ignore"):
-        return search.table()
+    # How many states there are is known only at the end, so there is no fraction to report.
+    with waiting(f"Deriving the states of {type(client).__name__}"):
+        try:
+            search.run()
+        except checks.TooLargeError:
+            # Another generator's numbers would explain the endless states.
+            rules.check_repeats(client, search.states[:100], generators)
+            raise
+        if audit:
+            rules.check_repeats(client, search.states, generators)
+        with np.errstate(over="ignore"):
+            return search.table()
 
 
 class _Search:
@@ -56,7 +62,7 @@ class _Search:
 
     def run(self) -> None:
         try:
-            self.start = Replay()._law(self.client.start, (), self.client.State)
+            self.start = Replay().law(self.client.start, self.client.State)
             for state in self.start:
                 check_numbers(state)
                 self._add(state)
@@ -88,7 +94,7 @@ class _Search:
     def _follow(self, action: int) -> None:
         """Take `action` from every state that it has not been taken from, new ones included."""
         client, states, known = self.client, self.states, self.numbers.get
-        law, step, kind = Replay()._law, client.step, client.State
+        law, step, kind = Replay().law, client.step, client.State
         counts, targets = self.counts[action], self.targets[action]
         probabilities = self.probabilities[action]
         room = MAX_TRANSITIONS - sum(map(len, self.targets)) + len(targets)
@@ -99,11 +105,11 @@ class _Search:
                     counts.append(0)
                     continue
                 method = "step"
-                outcomes = law(step, (state, action), kind)
-                for outcome in outcomes:
+                outcomes = law(step, kind, state, action)
+                for outcome, probability in outcomes.items():
                     number = known(outcome)
                     targets.append(self._new(state, action, outcome) if number is None else number)
-                probabilities.extend(outcomes.values())
+                    probabilities.append(probability)
                 counts.append(len(outcomes))
         except Exception as error:
             raise rules.blamed(client, method, error, state, action) from error
@@ -144,8 +150,8 @@ class _Search:
             actions=tuple(client.actions),
             start=start,
             allowed=allowed,
-            costs=np.array(costs)[place],
-            usage={name: np.array(amounts)[place] for name, amounts in usage.items()},
+            costs=costs[place],
+            usage={name: amounts[place] for name, amounts in usage.items()},
             truncated=edge | truncated,
             offsets=offsets,
             targets=rank[np.concatenate(self.targets)[source].astype(np.int32)],
@@ -157,32 +163,59 @@ class _Search:
 
 def _amounts(client: Any, states: Any, allowed: Any) -> tuple[Any, dict[str, Any], list[bool]]:
     """The cost and usage of each allowed state and action, and which states are truncated."""
-    numbers, actions = np.nonzero(allowed)
-    costs, truncated = array("d"), []
-    usage: dict[str, Any] = {}
-    try:
-        for row, (number, action) in enumerate(
-            zip(numbers.tolist(), actions.tolist(), strict=True)
-        ):
-            state, method = states[number], "cost"
-            costs.append(cost_of(client, state, action))
-            method = "usage"
-            amounts = client.usage(state, action)
-            if type(amounts) is not dict and not isinstance(amounts, Mapping):
-                raise ModelError(f"returned {checks.shown(amounts)}, not a dict of amounts by name")
-            for name, amount in amounts.items():
-                if name not in usage:
-                    if not isinstance(name, str):
-                        raise ModelError(f"returned the key {checks.shown(name)}, not a name")
-                    usage[name] = array("d", bytes(8 * len(numbers)))
-                usage[name][row] = _amount(amount, name)
-            if not action:
-                method = "truncated"
-                truncated.append(rules.truth(client.truncated(state)))
-    except Exception as error:
-        asked = None if method == "truncated" else action
-        raise rules.blamed(client, method, error, state, asked) from error
-    return costs, usage, truncated
+    numbers, actions = (own.tolist() for own in np.nonzero(allowed))
+    pairs = list(map(states.__getitem__, numbers)), actions
+
+    def mapped(method: str, function: Callable[..., Any], *columns: Any) -> list[Any]:
+        """`function` of each row of `columns`. An error is blamed on that row's call."""
+        results: list[Any] = []
+        try:
+            for row in zip(*columns, strict=True):
+                results.append(function(*row))
+        except Exception as error:
+            call = [states] if method == "truncated" else pairs
+            raise rules.blamed(client, method, error, *(c[len(results)] for c in call)) from error
+        return results
+
+    costs = None
+    with contextlib.suppress(Exception):  # Asked one by one, the client shows where it fails.
+        costs = _plain([client.cost(s, a) for s, a in zip(*pairs, strict=True)], INFINITE_COST)
+    if costs is None:
+        costs = np.array(mapped("cost", functools.partial(cost_of, client), *pairs), float)
+    usages, usage = mapped("usage", client.usage, *pairs), {}
+    if set(map(type, usages)) != {dict} or set(map(type, set().union(*usages))) != {str}:
+        mapped("usage", _check_usage, usages)
+    for name in dict.fromkeys(itertools.chain.from_iterable(usages)):
+        amounts = [own.get(name, 0) for own in usages]
+        usage[name] = _plain(amounts, checks.HUGE)
+        if usage[name] is None:
+            usage[name] = np.array(
+                mapped("usage", functools.partial(_amount, what=name), amounts), float
+            )
+    return (
+        costs,
+        usage,
+        mapped("truncated", lambda state: rules.truth(client.truncated(state)), states),
+    )
+
+
+def _plain(values: list[Any], limit: float) -> Any:
+    """`values` as an array if all are Python's own numbers within a limit, and otherwise None."""
+    if not set(map(type, values)).issubset(_PLAIN):
+        return None
+    with contextlib.suppress(OverflowError):
+        numbers = np.array(values, float)
+        if (abs(numbers) <= limit).all():
+            return numbers
+    return None
+
+
+def _check_usage(amounts: Any) -> None:
+    if not isinstance(amounts, Mapping):
+        raise ModelError(f"returned {checks.shown(amounts)}, not a dict of amounts by name")
+    for name in amounts:
+        if not isinstance(name, str):
+            raise ModelError(f"returned the key {checks.shown(name)}, not a name")
 
 
 def cost_of(client: Any, state: Any, action: int) -> float:
@@ -194,9 +227,6 @@ def cost_of(client: Any, state: Any, action: int) -> float:
     if (type(value) in _PLAIN or is_number(value)) and value > INFINITE_COST:
         return math.inf
     return _amount(value, "a cost", INFINITE_COST)
-
-
-_PLAIN = (float, int, bool)
 
 
 def _amount(value: Any, what: str, limit: float = checks.HUGE) -> float:

@@ -36,7 +36,7 @@ def optional_cap(least: int = 2) -> Callable[[str, Any], int | None]:
 
 def capped(age: int, max_age: int | None) -> int:
     """`age`, or `max_age` if there is one and that is less."""
-    return age if max_age is None else min(age, max_age)
+    return age if max_age is None or age < max_age else max_age
 
 
 def numbers(name: str, value: Any) -> NDArray[np.float64]:

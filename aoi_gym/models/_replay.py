@@ -19,25 +19,39 @@ class ModelError(ValueError):
     """A client broke a rule. The message is what it did, to follow the method's name."""
 
 
+class _Rng:
+    """What a client sees of a `Replay`."""
+
+    def __init__(self, replay: "Replay") -> None:
+        self.bernoulli, self.choice = replay.bernoulli, replay.choice
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise ModelError(f"used rng.{name}, but {ONLY_RNG}")
+
+
 class Replay:
     """A depth-first walk over the tree of a function's draws."""
-
-    __slots__ = ("_depth", "_path")
 
     def __init__(self) -> None:
         # For each draw so far, the outcomes that remain, with the current one last. Each has the
         # probability of the whole sequence up to it.
         self._path: list[list[tuple[Any, float]]] = []
         self._depth = 0
+        self._rng = _Rng(self)
 
     def bernoulli(self, p: float) -> bool:
         """True with probability `p`."""
-        if self._depth == len(self._path):
-            if type(p) is not float or not 0 < p < 1:
+        path, depth = self._path, self._depth
+        if depth == len(path):
+            if type(p) is float and 0 < p < 1 and not depth:  # Most draws are so.
+                path.append([(False, 1 - p), (True, p)])
+            else:
                 p = _probability(p)
-            self._branch(((False, 1 - p), (True, p)))
-        self._depth += 1
-        return self._path[self._depth - 1][-1][0]
+                self._branch(((False, 1 - p), (True, p)))
+        self._depth = depth + 1
+        return path[depth][-1][0]
 
     def choice(self, probabilities: Any, *others: Any, **keywords: Any) -> int:
         """A position in `probabilities`, each with its probability."""
@@ -52,43 +66,41 @@ class Replay:
         self._depth += 1
         return self._path[self._depth - 1][-1][0]
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        raise ModelError(f"used rng.{name}, but {ONLY_RNG}")
-
     def _branch(self, outcomes: Any) -> None:
         if self._depth == MAX_DRAWS:
             raise ModelError(f"drew more than {MAX_DRAWS:,} times; a loop of draws needs a cap")
         before = self._path[-1][-1][1] if self._path else 1.0
         self._path.append([(outcome, before * p) for outcome, p in outcomes if p > 0])
 
-    def _law(self, function: Callable[..., Any], arguments: Any, kind: type) -> dict[Any, float]:
+    def law(self, function: Callable[..., Any], kind: type, *arguments: Any) -> dict[Any, float]:
         """Every state that `function(*arguments, rng)` can return, with its probability."""
-        path, law = self._path, dict[Any, float]()
+        path, sequences = self._path, 0
+        law: dict[Any, float] = {}
+        arguments += (self._rng,)
         path.clear()
-        for _ in range(MAX_SEQUENCES):
-            self._depth = 0
-            state = function(*arguments, self)
+        while sequences < MAX_SEQUENCES:
+            self._depth, sequences = 0, sequences + 1
+            state = function(*arguments)
             if type(state) is not kind:
                 raise ModelError(
                     f"returned {checks.shown(state)}, a {type(state).__name__}; return "
                     "self.State(...)"
                 )
-            if self._depth < len(path):
-                raise ModelError(f"did not repeat itself given the same draws; {ONLY_RNG}")
-            probability = path[-1][-1][1] if path else 1.0
             try:
-                if probability:  # A product of many may round to 0.
+                if not path:
+                    return {state: 1.0}
+                if probability := path[-1].pop()[1]:  # A product of many may round to 0.
                     law[state] = law.get(state, 0.0) + probability
             except TypeError:
                 check_numbers(state)
                 raise
-            while path and len(path[-1]) == 1:
+            if self._depth < len(path):
+                raise ModelError(f"did not repeat itself given the same draws; {ONLY_RNG}")
+            while not path[-1]:
                 path.pop()
-            if not path:
-                return law
-            path[-1].pop()
+                if not path:
+                    return law
+                path[-1].pop()
         raise ModelError(
             f"has more than {MAX_SEQUENCES:,} sequences of outcomes; draw their result at once "
             "with rng.choice"
@@ -96,6 +108,8 @@ class Replay:
 
 
 def _probability(value: Any) -> float:
+    if type(value) is float and 0 <= value <= 1:
+        return value
     if not is_number(value) or not -ROUNDING <= value <= 1 + ROUNDING:
         raise ModelError(f"gave rng the probability {checks.shown(value)}, outside [0, 1]")
     return min(max(float(value), 0.0), 1.0)
@@ -112,7 +126,10 @@ def is_number(value: Any) -> bool:
 
 def check_numbers(state: Any) -> None:
     """Refuse a state with a field that an observation could not show."""
-    if all(type(value) is int and -(10**38) < value < 10**38 for value in state):
+    for value in state:
+        if type(value) is not int or abs(value) > 3e38:
+            break
+    else:
         return
     for name, value in zip(state._fields, state, strict=True):
         if type(value).__hash__ is None:

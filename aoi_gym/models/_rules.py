@@ -66,7 +66,7 @@ def keeps_growing(client: Any, state: Any, action: int, field: str) -> bool:
     """Whether an action would still raise a field that was already beyond every table."""
     far = state._replace(**{field: _FAR})
     try:
-        outcomes = Replay()._law(client.step, (far, action), client.State)
+        outcomes = Replay().law(client.step, client.State, far, action)
     except Exception as error:  # The client's code need not work in a state that it never reaches.
         return isinstance(error, OverflowError)
     return any(getattr(outcome, field) > _FAR for outcome in outcomes)
@@ -126,13 +126,13 @@ def check_repeats(client: Any, states: Sequence[Any], generators: Any) -> None:
     does not repeat its result.
     """
     moved = generators is not None and generators != generator_states()
-    law = Replay()._law
+    law = Replay().law
 
     def call(method: str, state: Any, action: Any) -> Any:
         if method not in ("start", "step"):
             return repr(getattr(client, method)(state, action))
         arguments = () if state is None else (state, action)
-        return law(getattr(client, method), arguments, client.State)
+        return law(getattr(client, method), client.State, *arguments)
 
     def draws(*arguments: Any) -> bool:
         before = generator_states()
