@@ -4,196 +4,274 @@ This is the state reduction of Grassmann, Taksar and Heyman (1985). States are r
 last to the first, and no probability is found by subtraction, so rare states with steep costs
 keep their relative accuracy. A state that has nowhere left to go is the root of a recurrent
 class, which is how multichain policies show. Periods do not matter.
+
+Amounts have four columns: a cost, a number of transmissions, and the size of each. Where the first
+two are subtracted their sizes are added, so a size bounds the terms summed and the rounding error.
+
+The kernels are flat and Python calls each, since numba compiles a callee again in every caller.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aoi_gym._checks import TooLargeError
-from aoi_gym._compiled import Whole, bare_kernel, inlined, subroutine
+from aoi_gym._compiled import Records, U, record, step_kernel
 from aoi_gym._mdp.sparse import MDP
 from aoi_gym._problem import Floats, Ints
 
-NO_ROOM, OVER_BUDGET = -1, -2
+COST, SENDS, COST_SIZE, SENDS_SIZE = range(4)
+MINUS = np.array([-1.0, -1.0, 1.0, 1.0])
+_MAX_FILL = 40_000_000
+_CHUNK = 20_000_000  # Operations in one call, so that Ctrl-C gets through.
+_TIE = 1e-12  # Relative to the terms that are compared.
 _NEVER = 1e-250  # A smaller probability counts as 0, so that its inverse cannot overflow.
 _RARE = 1e5  # A root that takes longer to recur costs the relative values too many digits.
 _VAST, _ATTEMPTS = 1e50, 5  # A time that is still this long needs yet another root.
-MAX_FILL = 40_000_000
-_TIE = 1e-12  # Relative to the terms that are compared.
+
+_NODE = record(
+    place="u4",  # In the order of elimination, which runs from the last place to the first.
+    visits="u4",  # Its first entry for the later places that it visits,
+    exits="u4",  # its first for where it leaves to,
+    end="u4",  # and the end of those.
+    stay="f8",  # The mean number of visits to itself before leaving; 0 for a root.
+    time="f8",  # The mean time until leaving, or for a root until it recurs.
+    flow="f8",  # From the state that is being eliminated.
+)
+_ENTRY = record(state="u4", weight="f8")
+_LISTS = record(order="u4", ahead="u4", behind="u4", roots="u4")  # Each is a list of states.
 
 
-class Factors(NamedTuple):
-    """A reduced chain. Its states are in their MDP's order, but that one may be moved first."""
+class Elimination:
+    """The reduced chain of one policy after another.
 
-    head: Ints  # One entry: the state that changes places with state 0.
-    # Place i has entries from `ends[2i + 2]` to `ends[2i + 1]` for the later places that it
-    # visits, and from there to `ends[2i]` for where it leaves to.
-    ends: Ints
-    places: NDArray[np.int32]
-    weights: Floats
-    stays: Floats  # The mean number of visits before leaving; 0 for a root.
-    times: Floats  # The mean time until leaving, or for a root until it recurs.
-    scratch: Floats
-    ahead: NDArray[np.int32]
-    behind: NDArray[np.int32]
+    Args:
+        mdp: Whose policies are reduced.
+        budget: The operations that one reduction may take before it is refused.
+        discount: It is taken as a restart, which shifts all values alike.
 
+    Attributes:
+        classes: The number of recurrent classes of the last policy.
+        rare: The time to recur from which a root is replaced.
+    """
 
-def new_factors(size: int, room: int) -> Factors:
-    """Space for a chain whose reduction has at most `room` entries."""
-    return Factors(
-        head=np.zeros(1, np.int64),
-        ends=np.zeros(2 * size + 1, np.int64),
-        places=np.empty(room, np.int32),
-        weights=np.empty(room),
-        stays=np.zeros(size),
-        times=np.zeros(size),
-        scratch=np.zeros(size),
-        ahead=np.empty(size, np.int32),
-        behind=np.empty(size, np.int32),
-    )
+    def __init__(self, mdp: MDP, budget: float, discount: float = 1.0) -> None:
+        self.budget, self.classes, self.rare = budget, 0, max(_RARE, 100.0 * mdp.size)
+        self._mdp, self._discount, self._last = mdp, discount, mdp.size - 1
+        self._nodes, self._lists = np.zeros(mdp.size, _NODE), np.zeros(mdp.size, _LISTS)
+        self._places, self._order = self._nodes["place"], self._lists["order"]
+        self._places[:] = self._order[:] = np.arange(mdp.size)
+        self._entries = np.empty(16 * mdp.size, _ENTRY)
+        self.totals = np.empty((mdp.size, 4))
 
+    @property
+    def factors(self) -> tuple[Records, Records, Records]:
+        return self._nodes, self._entries, self._lists
 
-@inlined
-def place_of(state: Whole, head: Whole) -> Whole:
-    """The place of a state, and equally the state in a place."""
-    return 0 if state == head else (head if state == 0 else state)
+    def reduce(self, rows: Ints, changed: int | None = None) -> None:
+        """Take up a policy. It may differ from the last only in the state `changed`."""
+        top = self._last if changed is None else int(self._places[changed])
+        for attempt in range(_ATTEMPTS):
+            rarest, time = self._eliminate(rows, top)
+            if attempt == _ATTEMPTS - 1 or time < (_VAST if attempt else self.rare):
+                return
+            # The likeliest state of its class becomes the first, and so the root.
+            visits = self.occupancy(1.0 * (np.arange(len(rows)) == rarest))
+            likeliest = self._order[self._last - visits[self._order[::-1]].argmax()]
+            self._order[:], top = np.arange(len(rows)), self._last
+            self._order[[0, likeliest]] = likeliest, 0
+            self._places[:] = self._order
 
-
-@subroutine
-def _reduce(mdp: MDP, rows: Ints, discount: float, f: Factors, top: int, budget: float) -> int:
-    """Eliminate the places from `top` down; later ones are as before. Returns 0 or a failure."""
-    head, flow, ahead, behind = f.head[0], f.scratch, f.ahead, f.behind
-    used, work = f.ends[2 * top + 2], 0
-    for i in range(top, -1, -1):
-        row = rows[place_of(i, head)]
-        waiting = leaving = 0
-        time, weight = 1.0, discount
-        if discount < 1 and i > 0:  # Discounting is a restart, which shifts all values alike.
-            flow[0], behind[0], leaving = 1 - discount, 0, 1
-        k, end, own = mdp.offsets[row], mdp.offsets[row + 1], True
-        if used + len(rows) > len(f.places):
-            return NO_ROOM
+    def _eliminate(self, rows: Ints, top: int) -> tuple[int, float]:
+        """Returns the root that takes longest to recur, and that time."""
+        work, chain = 0, (self._mdp.offsets, self._mdp.targets, self._mdp.probabilities, rows)
         while True:
-            work += end - k + waiting
-            for entry in range(k, end):
-                if own:
-                    j, p = place_of(mdp.targets[entry], head), weight * mdp.probabilities[entry]
-                else:
-                    j, p = f.places[entry], weight * f.weights[entry]
-                if j == i or p < _NEVER:
+            top, spent, self.classes, rarest, time = eliminate(
+                *chain, self._discount, *self.factors, top
+            )
+            work += spent
+            if top < 0 and work <= self.budget:
+                return rarest, time
+            full = spent < _CHUNK
+            if work > self.budget or (full and len(self._entries) >= _MAX_FILL):
+                raise TooLargeError(f"its {len(rows):,} states are too entangled to solve exactly")
+            if full:
+                entries = np.empty(min(4 * len(self._entries), _MAX_FILL), _ENTRY)
+                entries[: len(self._entries)] = self._entries
+                self._entries = entries
+
+    def occupancy(self, start: Floats) -> Floats:
+        """The long-run share of time in each state, from this first law."""
+        shares = start.copy()
+        _spread(*self.factors, shares)
+        return shares
+
+    def values(self, amounts: Floats) -> tuple[Floats, Floats]:
+        """The gains and relative values `[state, 4]` of what each state pays in a slot.
+
+        One class has only one row of gains. With several, the values' mean in each is 0.
+        """
+        if self.classes == 1:
+            return self._solve(amounts, False)
+        gains = self._solve(amounts, True)[1]
+        values = self._solve(amounts + MINUS * gains, False)[1]
+        return gains, values + MINUS * self._solve(values, True)[1]
+
+    def _solve(self, amounts: Floats, means: bool) -> tuple[Floats, Floats]:
+        gain, values = np.zeros((1, 4)), np.empty(amounts.shape)
+        solve(*self.factors, self.totals, self._last, self.classes, amounts, means, gain, values)
+        return gain, values
+
+
+@step_kernel
+def eliminate(
+    offsets: Ints,
+    targets: Any,
+    probabilities: Floats,
+    rows: Ints,
+    discount: float,
+    nodes: Records,
+    entries: Records,
+    lists: Records,
+    top: int,
+) -> tuple[int, int, int, int, float]:
+    """Eliminate the places from `top` down, until a chunk of work is done or the entries are full.
+
+    Returns the next place, the work, the number of roots, the rarest of them and its time.
+    """
+    used, work = U(0 if top == len(nodes) - 1 else nodes[lists[top + 1].order].end), 0
+    while top >= 0 and work < _CHUNK and used + U(len(nodes)) <= U(len(entries)):
+        state = lists[U(top)].order
+        node, waiting, leaving = nodes[state], U(0), U(0)
+        node.visits, time, weight = used, 1.0, discount
+        if discount < 1 and top > 0:
+            lists[0].behind, leaving = lists[0].order, U(1)
+            nodes[lists[0].order].flow = 1 - discount
+        row = U(rows[state])
+        begin, end, own = U(offsets[row]), U(offsets[row + U(1)]), True
+        # Follow its own outcomes, and then the exits of the later places that they lead to.
+        while True:
+            work += np.int64(end - begin + waiting)
+            for k in range(begin, end):
+                to = np.uint32(targets[k]) if own else entries[k].state
+                flow = weight * (probabilities[k] if own else entries[k].weight)
+                if to == state or flow < _NEVER:
                     continue
-                if flow[j] == 0:
-                    if j > i and f.stays[j] > 0:
-                        ahead[waiting] = j
-                        waiting += 1
+                if nodes[to].flow == 0:
+                    if nodes[to].place > top and nodes[to].stay > 0:
+                        lists[waiting].ahead = to
+                        waiting += U(1)
                     else:
-                        behind[leaving] = j
-                        leaving += 1
-                flow[j] += p
+                        lists[leaving].behind = to
+                        leaving += U(1)
+                nodes[to].flow += flow
             if not waiting:
                 break
-            last = 0
-            for entry in range(1, waiting):
-                if ahead[entry] > ahead[last]:
-                    last = entry
-            j, waiting = ahead[last], waiting - 1
-            ahead[last], weight, flow[j] = ahead[waiting], flow[j], 0.0
-            f.places[used], f.weights[used] = j, weight
-            used += 1
-            time += weight * f.times[j]
-            k, end, own = f.ends[2 * j + 1], f.ends[2 * j], False
-        f.ends[2 * i + 1] = used
-        total = 0.0
-        for entry in range(leaving):
-            total += flow[behind[entry]]
-        stay = 1 / total if leaving else 0.0
-        for entry in range(leaving):
-            j = behind[entry]
-            f.places[used], f.weights[used], flow[j] = j, flow[j] * stay, 0.0
-            used += 1
-        f.ends[2 * i], f.stays[i], f.times[i] = used, stay, time * stay if leaving else time
-        if work > budget:
-            return OVER_BUDGET
-    return 0
+            waiting -= U(1)
+            to = lists[waiting].ahead
+            for k in range(waiting):  # The latest place goes first.
+                if nodes[lists[k].ahead].place > nodes[to].place:
+                    to, lists[k].ahead = lists[k].ahead, to
+            later = nodes[to]
+            weight, later.flow = later.flow, 0.0
+            entries[used].state, entries[used].weight = to, weight
+            used += U(1)
+            time += weight * later.time
+            begin, end, own = U(later.exits), U(later.end), False
+        node.exits, total = used, 0.0
+        for k in range(leaving):
+            total += nodes[lists[k].behind].flow
+        node.stay = 1 / total if leaving else 0.0
+        for k in range(leaving):
+            to = lists[k].behind
+            entries[used].state, entries[used].weight = to, nodes[to].flow * node.stay
+            nodes[to].flow = 0.0
+            used += U(1)
+        node.end, node.time = used, min(time * node.stay if leaving else time, 1 / _NEVER)
+        top -= 1
+    classes, rarest, longest = 0, 0, 0.0
+    for root in range(len(nodes)):
+        if nodes[root].stay == 0:
+            lists[classes].roots = root
+            classes += 1
+            if nodes[root].time > longest:
+                rarest, longest = root, nodes[root].time
+    return top, work, classes, rarest, longest
 
 
-@subroutine
-def factorize(mdp: MDP, rows: Ints, discount: float, f: Factors, top: int, budget: float) -> int:
-    """Reduce a policy's chain, of which only the places up to `top` have changed.
+@step_kernel
+def _spread(nodes: Records, entries: Records, lists: Records, mass: Floats) -> None:
+    """Move a first law to the roots, and from there over their classes."""
+    for place in range(len(nodes) - 1, -1, -1):
+        state = lists[U(place)].order
+        if nodes[state].stay > 0:
+            for k in range(nodes[state].exits, nodes[state].end):
+                mass[entries[k].state] += entries[k].weight * mass[state]
+            mass[state] = 0.0
+    for place in range(len(nodes)):
+        state = lists[place].order
+        node = nodes[state]
+        # Only where a time has saturated could a share pass 1.
+        mass[state] = min(mass[state] * (node.stay if node.stay > 0 else 1 / node.time), 1.0)
+        for k in range(node.visits, node.exits):
+            mass[entries[k].state] += entries[k].weight * mass[state]
 
-    Returns the number of recurrent classes, or a failure. It may change the head.
+
+@step_kernel
+def solve(
+    nodes: Records,
+    entries: Records,
+    lists: Records,
+    totals: Floats,
+    top: int,
+    classes: int,
+    amounts: Floats,
+    means: bool,
+    gain: Floats,
+    out: Floats,
+) -> None:
+    """Each state's long-run mean amount, or else its relative value, which is 0 at the roots.
+
+    Relative values need a single class, whose mean goes into `gain`, or amounts whose means are 0.
+    `totals` are the sums of the amounts over the nodes' times. Beyond `top` they are as before.
     """
-    size = len(rows)
-    for attempt in range(_ATTEMPTS):
-        status = _reduce(mdp, rows, discount, f, top, budget)
-        if status < 0:
-            return status
-        classes = rarest = 0
-        for i in range(size):
-            if f.stays[i] == 0:
-                rarest = i if not classes or f.times[i] > f.times[rarest] else rarest
-                classes += 1
-        rare = not f.times[rarest] < (_VAST if attempt else max(_RARE, 100.0 * size))
-        if attempt == _ATTEMPTS - 1 or not rare:
-            break
-        f.head[0], top = place_of(_likeliest(f, rarest), f.head[0]), size - 1
-    return classes
-
-
-@subroutine
-def _likeliest(f: Factors, root: int) -> int:
-    """The place that is visited most in a root's class. Visits saturate, so as not to overflow."""
-    visits, likeliest = f.scratch, root
-    visits[root] = 1.0
-    for i in range(root, len(visits)):
-        visits[i] = min(visits[i] * (f.stays[i] if f.stays[i] > 0 else 1.0), _VAST)
-        likeliest = i if visits[i] >= visits[likeliest] else likeliest
-        for entry in range(f.ends[2 * i + 2], f.ends[2 * i + 1]):
-            visits[f.places[entry]] += f.weights[entry] * visits[i]
-    visits[:] = 0.0
-    return likeliest
-
-
-@subroutine
-def accumulate(f: Factors, amounts: Floats, top: int) -> None:
-    """Turn each place's amount a slot, up to `top`, into its mean sum over `f.times`."""
-    for i in range(top, -1, -1):
-        total = amounts[i]
-        for entry in range(f.ends[2 * i + 2], f.ends[2 * i + 1]):
-            total += f.weights[entry] * amounts[f.places[entry]]
-        amounts[i] = total * f.stays[i] if f.stays[i] > 0 else total
-
-
-@subroutine
-def substitute(f: Factors, values: Floats) -> None:
-    """Add to each place's value the mean value of where it leaves to."""
-    for i in range(len(values)):
-        total = values[i]
-        for entry in range(f.ends[2 * i + 1], f.ends[2 * i]):
-            total += f.weights[entry] * values[f.places[entry]]
-        values[i] = total
-
-
-@subroutine
-def spread(f: Factors, mass: Floats) -> None:
-    """Turn a first distribution over places into the long-run share of time in each."""
-    for i in range(len(mass) - 1, -1, -1):
-        if f.stays[i] > 0:
-            for entry in range(f.ends[2 * i + 1], f.ends[2 * i]):
-                mass[f.places[entry]] += f.weights[entry] * mass[i]
-            mass[i] = 0.0
-    for i in range(len(mass)):
-        mass[i] *= f.stays[i] if f.stays[i] > 0 else 1 / f.times[i]
-        for entry in range(f.ends[2 * i + 2], f.ends[2 * i + 1]):
-            mass[f.places[entry]] += f.weights[entry] * mass[i]
-
-
-@inlined
-def swap_head(f: Factors, vector: Floats) -> None:
-    """Turn a vector by states into one by places, or back."""
-    vector[0], vector[f.head[0]] = vector[f.head[0]], vector[0]
+    for place in range(top, -1, -1):
+        state = lists[U(place)].order
+        node = nodes[state]
+        a, b, c, d = amounts[state, 0], amounts[state, 1], amounts[state, 2], amounts[state, 3]
+        for k in range(node.visits, node.exits):
+            to, weight = entries[k].state, entries[k].weight
+            a, b = a + weight * totals[to, 0], b + weight * totals[to, 1]
+            c, d = c + weight * totals[to, 2], d + weight * totals[to, 3]
+        stay = node.stay if node.stay > 0 else 1.0
+        totals[state, 0], totals[state, 1] = a * stay, b * stay
+        totals[state, 2], totals[state, 3] = c * stay, d * stay
+    for k in range(classes):
+        root = lists[k].roots
+        for column in range(4):
+            mean = totals[root, column] / nodes[root].time
+            out[root, column] = mean if means else 0.0
+            gain[0, column] = mean if classes == 1 else 0.0
+    for place in range(len(nodes)):
+        state = lists[place].order
+        node = nodes[state]
+        if node.stay == 0:
+            continue
+        a = b = c = d = 0.0
+        if not means:
+            a, b = (
+                totals[state, 0] - gain[0, 0] * node.time,
+                totals[state, 1] - gain[0, 1] * node.time,
+            )
+            c, d = (
+                totals[state, 2] + gain[0, 2] * node.time,
+                totals[state, 3] + gain[0, 3] * node.time,
+            )
+        for k in range(node.exits, node.end):
+            to, weight = entries[k].state, entries[k].weight
+            a, b = a + weight * out[to, 0], b + weight * out[to, 1]
+            c, d = c + weight * out[to, 2], d + weight * out[to, 3]
+        out[state, 0], out[state, 1], out[state, 2], out[state, 3] = a, b, c, d
 
 
 class Exact(NamedTuple):
@@ -201,113 +279,48 @@ class Exact(NamedTuple):
 
     rows: Ints
     gains: Floats
-    bias: Floats  # Its mean under each recurrent class's stationary law is 0.
+    bias: Floats
     occupancy: Floats  # The long-run share of time, from the start.
 
 
-def policy_iteration(mdp: MDP, rows: Ints | None = None, budget: float = 2e9) -> Exact:
-    """The optimum, from the policy `rows`. One evaluation may take `budget` operations."""
-    size = mdp.size
-    result = Exact(mdp.first[1:] - 1 if rows is None else rows.copy(), *np.empty((3, size)))
-    room, done = min(16 * size, size * (size + 2)), 0
-    factors = new_factors(size, room)
-    batch = max(1, min(50, 200_000 // len(mdp.targets)))  # Short calls let Ctrl-C through.
-    while done < 1_000 + size:
+def policy_iteration(mdp: MDP, rows: Ints | None, budget: float) -> Exact:
+    """Howard's method in its multichain form (Puterman, 9.2), from the policy `rows`."""
+    chain, amounts = Elimination(mdp, budget), np.zeros((mdp.size, 4))
+    rows = mdp.first[1:] - 1 if rows is None else rows.copy()
+    for done in range(1_000 + mdp.size):
         # Rounding could make two equal policies alternate, so ties widen as time passes.
-        tie = min(_TIE * 10.0 ** min(done // 50, 5), 1e-7)
-        status = _iterate(mdp, factors, result, batch, tie, float(budget))
-        if status == 0:
-            return result
-        if status == OVER_BUDGET or (status == NO_ROOM and room >= MAX_FILL):
-            raise TooLargeError(f"its {size:,} states are too entangled to solve exactly")
-        if status == NO_ROOM:
-            room = min(8 * room, max(MAX_FILL, 2 * room))
-            factors = new_factors(size, room)
-        else:
-            done += batch
+        tie = _TIE * 10.0 ** min(done // 50, 5)
+        chain.reduce(rows)
+        amounts[:, COST] = mdp.costs[rows]
+        gains, bias = chain.values(amounts)
+        costs = mdp.costs
+        if chain.classes > 1:  # A lower gain comes first, and a higher one is never taken.
+            if _improve(mdp._replace(costs=np.zeros(len(costs))), gains, tie, rows):
+                continue
+            after, sizes = (mdp.matrix() @ own for own in (gains[:, COST], abs(gains[:, COST])))
+            held = rows[mdp.row_states()]
+            costs = np.where(after > after[held] + tie * (sizes + sizes[held]), np.inf, costs)
+        if not _improve(mdp._replace(costs=costs), bias, tie, rows):
+            gains = gains[:, COST] + np.zeros(mdp.size)
+            return Exact(rows, gains, bias[:, COST], chain.occupancy(mdp.start))
     raise TooLargeError(f"policy iteration did not settle in {done:,} steps")
 
 
-@bare_kernel
-def _iterate(mdp: MDP, f: Factors, out: Exact, steps: int, tie: float, budget: float) -> int:
-    """Returns 0 at the optimum, 1 if there is more to do, or a failure."""
-    rows, gains, bias, occupancy = out
-    top = len(rows) - 1
-    for _ in range(steps):
-        classes = factorize(mdp, rows, 1.0, f, top, budget)
-        if classes < 0:
-            return classes
-        for i in range(top + 1):
-            gains[i] = bias[i] = mdp.costs[rows[place_of(i, f.head[0])]]
-        _long_run_means(f, gains, classes)
-        for i in range(top + 1):
-            bias[i] -= gains[i]
-        accumulate(f, bias, top)
-        for i in range(top + 1):
-            bias[i] = bias[i] if f.stays[i] > 0 else 0.0
-        substitute(f, bias)
-        for i in range(top + 1):
-            occupancy[i] = bias[i]
-        _long_run_means(f, occupancy, classes)
-        for i in range(top + 1):
-            bias[i] -= occupancy[i]
-        swap_head(f, gains)
-        swap_head(f, bias)
-        if not _improve(mdp, out, classes > 1, tie):
-            for i in range(top + 1):
-                occupancy[i] = mdp.start[place_of(i, f.head[0])]
-            spread(f, occupancy)
-            swap_head(f, occupancy)
-            return 0
-    return 1
-
-
-@subroutine
-def _long_run_means(f: Factors, amounts: Floats, classes: int) -> None:
-    """Turn each place's amount into the long-run mean amount from there."""
-    accumulate(f, amounts, len(amounts) - 1)
-    mean = 0.0
-    for i in range(len(amounts)):
-        amounts[i] = 0.0 if f.stays[i] > 0 else amounts[i] / f.times[i]
-        mean += amounts[i]
-    if classes == 1:
-        amounts[:] = mean
-    else:
-        substitute(f, amounts)
-
-
-@subroutine
-def _mean(mdp: MDP, row: int, values: Floats) -> tuple[float, float]:
-    """The mean of `values` after a row, and of their sizes."""
-    mean = size = 0.0
-    for k in range(mdp.offsets[row], mdp.offsets[row + 1]):
-        term = mdp.probabilities[k] * values[mdp.targets[k]]
-        mean += term
-        size += abs(term)
-    return mean, size
-
-
-@subroutine
-def _improve(mdp: MDP, out: Exact, multichain: bool, tie: float) -> bool:
-    """Improve the gain if any state can, and otherwise the bias. Returns whether one could."""
+@step_kernel
+def _improve(mdp: MDP, values: Floats, tie: float, rows: Ints) -> bool:
+    """Give each state its best row, if that clearly beats its own. Returns whether any does."""
     changed = False
-    for on_bias in range(0 if multichain else 1, 2):
-        values = out.bias if on_bias else out.gains
-        for state in range(len(out.rows)):
-            held = out.rows[state]
-            best, scale = _mean(mdp, held, values)
-            best += on_bias * mdp.costs[held]
-            for row in range(mdp.first[state], mdp.first[state + 1]):
-                if row == held:
-                    continue
-                if on_bias and multichain:
-                    gain, size = _mean(mdp, row, out.gains)
-                    if gain > out.gains[state] + tie * (size + abs(out.gains[state])):
-                        continue
-                value, size = _mean(mdp, row, values)
-                cost = on_bias * mdp.costs[row]
-                if cost + value < best - tie * (scale + size + abs(cost) + abs(out.gains[state])):
-                    best, out.rows[state], changed = cost + value, row, True
-        if changed:
-            break
+    for state in range(len(rows)):
+        held, best, choice, own = rows[state], np.inf, 0, 0.0
+        for row in range(U(mdp.first[state]), U(mdp.first[state + 1])):
+            total, size = mdp.costs[row], abs(mdp.costs[row])
+            for k in range(U(mdp.offsets[row]), U(mdp.offsets[row + U(1)])):
+                term = mdp.probabilities[k] * values[np.uint32(mdp.targets[k]), COST]
+                total, size = total + term, size + abs(term)
+            if row == held:
+                own = total - tie * size
+            elif total + tie * size < best:
+                best, choice = total + tie * size, np.int64(row)
+        if best < own:
+            rows[state], changed = choice, True
     return changed

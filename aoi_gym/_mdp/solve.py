@@ -1,16 +1,19 @@
 """Optima and occupancies of a sparse MDP, each by the method that suits its size."""
 
 import contextlib
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse import csgraph
 
 from aoi_gym._checks import TooLargeError
 from aoi_gym._mdp import iteration
-from aoi_gym._mdp.elimination import policy_iteration
+from aoi_gym._mdp.elimination import Elimination, policy_iteration
 from aoi_gym._mdp.sparse import CALL, MDP, Sweeps, circulate, reachable, smallest
 from aoi_gym._problem import Floats, Ints
+
+T = TypeVar("T")
 
 _SMALL = 400  # States for which elimination is quick however they are linked.
 _PATIENCE = 200  # Rounds of iteration before elimination is tried.
@@ -32,47 +35,62 @@ def long_run(
     eliminate: bool = False,
 ) -> Solution:
     """The long-run optimum. `eliminate` says that elimination is likely to be the quicker way."""
-    rows = None if guess is None else guess.rows
-    if eliminate or mdp.size <= _SMALL:
-        with contextlib.suppress(TooLargeError):
-            return _eliminated(mdp, rows, 5e7 + 200 * len(mdp.targets))
-    model, values = Sweeps(mdp), None if guess is None else guess.values
-    # A round is a backup and a dozen cheaper sweeps.
-    most = iteration.MAX_WORK / 5
-    try:
-        work = min(_PATIENCE * model.work, most)
-        found = iteration.modified_policy_iteration(model, values, tolerance, work)
-    except TooLargeError:
-        with contextlib.suppress(TooLargeError):
-            return _eliminated(mdp, rows, 2e9)
-        if work == most:
-            raise
-        found = iteration.modified_policy_iteration(model, values, tolerance, most)
-    return Solution(found.gain, model.rows(found.policy), found.values)
+    first_rows, first_values = (guess.rows, guess.values) if guess else (None, None)
 
+    def eliminated(budget: float) -> Solution:
+        rows, gains, bias, shares = policy_iteration(mdp, first_rows, budget)
+        return Solution(
+            float(mdp.start @ gains), rows, bias + _HORIZON * (gains - gains[0]), shares
+        )
 
-def _eliminated(mdp: MDP, rows: Ints | None, budget: float) -> Solution:
-    rows, gains, bias, occupancy = policy_iteration(mdp, rows, budget)
-    gain = float(mdp.start @ gains)
-    return Solution(gain, rows, bias + _HORIZON * (gains - gains[0]), occupancy)
+    def iterated(rounds: float) -> Solution:
+        model = Sweeps(mdp)
+        # A round is a backup and a dozen cheaper sweeps.
+        work = min(rounds * model.work, iteration.MAX_WORK / 5)
+        found = iteration.modified_policy_iteration(model, first_values, tolerance, work)
+        return Solution(found.gain, model.rows(found.policy), found.values)
+
+    first_budget = 5e7 + 200 * len(mdp.targets) if eliminate or mdp.size <= _SMALL else 0
+    return _by_either(eliminated, iterated, first_budget, 2e9)
 
 
 def occupancy(chain: MDP, frames: int | None = None) -> Floats:
     """The share of time that a Markov chain spends in each state, from its start."""
-    sizes = iteration.error_sizes(chain.costs, smallest(chain.costs))
     work = len(chain.targets) + 8.0 * chain.size + CALL
+
+    def sizes() -> Floats:
+        return iteration.error_sizes(chain.costs, smallest(chain.costs))
+
     if frames is not None:
         model = Sweeps(chain)
         return iteration.episode_occupancy(
-            lambda _, mass: model.push(0, mass), chain.start, frames, work, sizes
+            lambda _, mass: model.push(0, mass), chain.start, frames, work, sizes()
         )
-    with contextlib.suppress(TooLargeError):
-        return policy_iteration(chain, budget=2e7).occupancy
-    with contextlib.suppress(TooLargeError):
-        return _iterated_occupancy(chain, sizes, int(min(10 * _PATIENCE, 1e10 / work)))
-    with contextlib.suppress(TooLargeError):
-        return policy_iteration(chain, budget=1e10).occupancy
-    return _iterated_occupancy(chain, sizes, int(iteration.MAX_WORK / work))
+
+    def eliminated(budget: float) -> Floats:
+        reduced = Elimination(chain, budget)
+        reduced.reduce(chain.first[:-1])
+        return reduced.occupancy(chain.start)
+
+    def iterated(rounds: float) -> Floats:
+        return _iterated_occupancy(chain, sizes(), int(min(10 * rounds, iteration.MAX_WORK / work)))
+
+    return _by_either(eliminated, iterated, 2e7, 1e10)
+
+
+def _by_either(
+    eliminated: Callable[[float], T], iterated: Callable[[float], T], first: float, last: float
+) -> T:
+    """An answer by elimination or by iteration, whichever proves quick. Each gets a brief try.
+
+    Elimination is slow on entangled chains, and iteration on those that mix slowly. The one takes
+    a budget of operations, `first` and then `last`, and the other a number of rounds.
+    """
+    for method, effort in ((eliminated, first), (iterated, _PATIENCE), (eliminated, last)):
+        if effort:
+            with contextlib.suppress(TooLargeError):
+                return method(effort)
+    return iterated(np.inf)
 
 
 def _iterated_occupancy(chain: MDP, sizes: Floats, steps: int) -> Floats:
