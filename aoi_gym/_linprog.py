@@ -5,8 +5,6 @@ breaks its own ties, both among prices and among weights.
 """
 
 import contextlib
-import threading
-from concurrent.futures import Future, wait
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +12,7 @@ from scipy import optimize, sparse
 
 from aoi_gym._checks import TooLargeError
 from aoi_gym._problem import Floats, Ints
-from aoi_gym._progress import waiting
+from aoi_gym._progress import interruptible
 
 _SHIFT = 3e-8  # The most by which a level is moved to single out its price.
 _TIE = 2e-7  # Units of cost. HiGHS's own tolerance is half of this.
@@ -22,20 +20,10 @@ _LARGEST_COST = 1e7  # Units of cost. Beyond it HiGHS would lose the small ones.
 
 
 def linprog(*arguments: Any, **options: Any) -> Any:
-    """SciPy's `linprog`. HiGHS heeds no signal, so it runs in a thread that can be left behind."""
-    answer: Future[Any] = Future()
-
-    def solve() -> None:
-        try:
-            answer.set_result(optimize.linprog(*arguments, **options))
-        except BaseException as error:
-            answer.set_exception(error)
-
-    with waiting("Solving a linear program"):
-        threading.Thread(target=solve, daemon=True).start()
-        while not wait([answer], timeout=0.2).done:  # On Windows only a timed wait is interrupted.
-            pass
-    return answer.result()
+    """SciPy's `linprog`, but it shows that it is under way, and yields to Ctrl-C."""
+    return interruptible(
+        "Solving a linear program", lambda: optimize.linprog(*arguments, **options)
+    )
 
 
 class Rows(NamedTuple):

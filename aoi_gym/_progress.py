@@ -9,9 +9,11 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from typing import ClassVar, TypeAlias
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
+T = TypeVar("T")
 Report: TypeAlias = Callable[[float], None]  # Is told the fraction that is done.
 _LOG_SECONDS = 10
 _QUIET_SECONDS = 2.0
@@ -46,6 +48,36 @@ def waiting(description: str) -> Iterator[Report]:
         finally:
             timer.cancel()
             timer.join()
+
+
+def shown_map(description: str, function: Callable[..., T], *columns: Sequence[Any]) -> list[T]:
+    """`function` of each row of `columns`, with the progress of `waiting`."""
+    results = []
+    with waiting(description) as report:
+        for row in zip(*columns, strict=True):
+            results.append(function(*row))
+            report(len(results) / len(columns[0]))
+    return results
+
+
+def interruptible(description: str, call: Callable[[], T]) -> T:
+    """The result of a library's long call, which heeds no signal, with the progress of `waiting`.
+
+    It runs in a thread that Ctrl-C leaves behind, so it must release the GIL.
+    """
+    answer: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            answer.set_result(call())
+        except BaseException as error:
+            answer.set_exception(error)
+
+    with waiting(description):
+        threading.Thread(target=run, daemon=True).start()
+        while not wait([answer], timeout=0.2).done:  # On Windows only a timed wait is interrupted.
+            pass
+    return answer.result()
 
 
 def _watched() -> bool:

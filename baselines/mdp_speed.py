@@ -22,10 +22,8 @@ from aoi_gym import theory
 from aoi_gym._mdp import joint
 from aoi_gym._mdp.joint import joint_actions, joint_size
 from aoi_gym._mdp.optimum import optimum
-from aoi_gym._mdp.relax import relax
 from aoi_gym._mdp.solve import long_run
 from aoi_gym._mdp.system import System
-from aoi_gym._mdp.whittle import NotIndexableError, whittle_indices
 from aoi_gym.models import BernoulliLink, Client, FadingLink, HybridARQ, MatrixClient
 
 # Each timed client gets a weight of its own, so that its table is derived and not recalled.
@@ -92,20 +90,7 @@ def optimum_rows() -> Iterator[Row]:
         )
 
 
-def bound_and_indices(count: int) -> None:
-    rng, weight = np.random.default_rng(0), next(_WEIGHTS)
-    settings = rng.uniform(0.1, 0.9, (count, 2))
-    tables = [HybridARQ(error, decay, weight=weight).tabulate() for error, decay in settings]
-    relax(System(tables, channels=count // 10))
-    for table in tables:
-        try:
-            whittle_indices(table)
-        except NotIndexableError:
-            continue
-
-
 def scale_rows() -> Iterator[Row]:
-    bound_and_indices(10)
     for cap in (2_500, 25_000):
         yield (
             f"`tabulate`, HybridARQ of {4 * cap - 6:,} states",
@@ -113,9 +98,6 @@ def scale_rows() -> Iterator[Row]:
             "",
             None,
         )
-    for count in (100, 1_000):
-        name = f"tables, bound and indices of {count:,} distinct HybridARQ"
-        yield name, lambda count=count: bound_and_indices(count), "", None
 
 
 def seconds(work: Work) -> float:

@@ -7,7 +7,7 @@ import time
 import pytest
 
 from aoi_gym import _progress
-from aoi_gym._progress import showing_progress, waiting
+from aoi_gym._progress import showing_progress, shown_map, waiting
 
 
 class Terminal(io.StringIO):
@@ -50,6 +50,13 @@ def test_a_long_wait_joins_the_bar_that_shows_though_it_never_reports(monkeypatc
     hide_cursor, show_cursor = "\x1b[?25l", "\x1b[?25h"
     assert terminal.getvalue().count(hide_cursor) == terminal.getvalue().count(show_cursor) == 1
     assert sys.stderr is terminal
+
+
+def test_work_that_is_mapped_shows_how_many_of_its_rows_are_done(monkeypatch):
+    cell = watch(monkeypatch, io.StringIO())
+    monkeypatch.setattr(_progress, "_in_notebook", lambda: True)
+    results = shown_map("Solving", lambda row: wait_for("Solving", cell) or -row, [1, 2])
+    assert results == [-1, -2] and "Solving 50%" in cell.getvalue()
 
 
 def test_waits_share_one_line_in_a_notebook(monkeypatch):

@@ -8,12 +8,12 @@ import numpy as np
 
 from aoi_gym import _checks as checks
 from aoi_gym._broadcast import adapted, formulas
-from aoi_gym._broadcast.baselines.shares import best_shares
 from aoi_gym._broadcast.constants import Constants, new_constants
 from aoi_gym._broadcast.exact import optimal_plan
 from aoi_gym._broadcast.game import PaperGame
 from aoi_gym._broadcast.network import BroadcastNetwork, Network, fixed
 from aoi_gym._broadcast.options import COLUMNS, DEFAULT_OPTIONS
+from aoi_gym._broadcast.shares import best_shares
 from aoi_gym._broadcast.variants import ChannelsGame, VariantGame
 from aoi_gym._engine import index
 from aoi_gym._engine.choosing import Largest, Systematic, largest

@@ -3,26 +3,27 @@
 import functools
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._markov.capping import each
-from aoi_gym._markov.debt_prices import (
+from aoi_gym._markov.exact import Exact, each
+from aoi_gym._markov.rules import MarkovRule, OptimalRule, RandomizedRule, Ranker, pilot_costs
+from aoi_gym._markov.scores import (
     INDEX_SLOTS,
     MAX_WEIGHT_SLOTS,
+    Amounts,
+    Scores,
     debt_effects,
     debt_prices,
     lagrangian_slots,
+    trusted_age,
 )
-from aoi_gym._markov.exact import Exact
-from aoi_gym._markov.rules import MarkovRule, OptimalRule, RandomizedRule, Ranker, pilot_costs
-from aoi_gym._markov.scores import Amounts, Scores, trusted_age
 from aoi_gym._markov.shares import FixedShares
 from aoi_gym._mdp.single import blind_policy, savings
-from aoi_gym._mdp.whittle import NotIndexableError, whittle_indices
+from aoi_gym._mdp.whittle import Indices, NotIndexableError, whittle_indices
 from aoi_gym._problem import Floats
+from aoi_gym._progress import waiting
 from aoi_gym.models._table import Table
 
 _PILOT_SLOTS = (1_000, 10_000)
@@ -35,12 +36,13 @@ class Baselines:
         self._rules: dict[str, MarkovRule] = {}
 
     def rule(self, name: str) -> MarkovRule:
-        if name == "optimal":
-            if self._exact.is_infinite:
-                raise ValueError("no policy is optimal, since every one has an infinite cost")
-            self._exact.solved(None)  # It warns at each use.
-        if name not in self._rules:
-            self._rules[name] = getattr(self, "_" + name.replace("-", "_"))()
+        with waiting(f"Preparing {name}"):
+            if name == "optimal":
+                if self._exact.is_infinite:
+                    raise ValueError("no policy is optimal, since every one has an infinite cost")
+                self._exact.solved(None)  # It warns at each use.
+            if name not in self._rules:
+                self._rules[name] = getattr(self, "_" + name.replace("-", "_"))()
         return self._rules[name]
 
     @cached_property
@@ -143,17 +145,21 @@ class Baselines:
         return [means[table] for table in self._solved]
 
     @cached_property
-    def _indices(self) -> list[Any] | str:
+    def _indices(self) -> list[Indices] | str:
         """Each client's Whittle indices, or why one has none."""
-        found = {}
-        for name, table, costs in zip(self._network.names, self._solved, self._costs, strict=True):
-            try:
-                if id(costs) not in found:
+        found: dict[int, Indices] = {}
+        with waiting("Finding each client's indices") as report:
+            for client, (table, costs) in enumerate(zip(self._solved, self._costs, strict=True)):
+                if id(costs) in found:
+                    continue
+                name = checks.shown(self._network.names[client])
+                try:
                     found[id(costs)] = whittle_indices(table, None, costs, trusted_age(table))
-            except NotIndexableError:
-                return f"client {checks.shown(name)} ({table.name}) is not indexable"
-            except checks.TooLargeError as error:
-                return f"client {checks.shown(name)} is too large for its indices: {error}"
+                except NotIndexableError:
+                    return f"client {name} ({table.name}) is not indexable"
+                except checks.TooLargeError as error:
+                    return f"client {name} is too large for its indices: {error}"
+                report((client + 1) / self._network.clients)
         return [found[id(costs)] for costs in self._costs]
 
 
@@ -189,7 +195,7 @@ def _greedy_scores(table: Table) -> Floats:
     return rank - 1e-9 * np.maximum(abs(rank), 1e-9) * worse
 
 
-def _whittle_scores(table: Table, found: Any, saved: Floats | None) -> Floats:
+def _whittle_scores(table: Table, found: Indices, saved: Floats | None) -> Floats:
     """The index for a state's best action. Others get less, by how much less they save."""
     indices, states = found.indices[:, None], np.arange(table.size)
     beyond = 2 * abs(indices[np.isfinite(indices)]).max(initial=0) + 1

@@ -18,6 +18,7 @@ from aoi_gym._markov.sharing import CONSTRAINTS, Debt
 from aoi_gym._networks import NetworkLike, resolve, resolve_as
 from aoi_gym._problem import AnyNetwork, Ints, Layout
 from aoi_gym.models import Client
+from aoi_gym.models._client import tables_by_id
 from aoi_gym.models._identity import identity, snapshot
 from aoi_gym.models._table import Table
 
@@ -103,7 +104,7 @@ class MarkovNetwork(AnyNetwork):
         if not isinstance(idle, bool | np.bool_):
             raise ValueError(f"idle must be True or False, not {checks.shown(idle)}")
         models = _snapshots(models)
-        by_id = {key: model.tabulate() for key, model in {id(m): m for m in models}.items()}
+        by_id = tables_by_id(models)
         tables = tuple(by_id[id(model)] for model in models)
         sizes = sharing.checked_channels(channels, by_id.values())
         if not idle:

@@ -8,8 +8,7 @@ import numpy as np
 
 from aoi_gym import _checks as checks
 from aoi_gym._engine.simulator import Simulator
-from aoi_gym._markov.capping import Solved
-from aoi_gym._markov.exact import JOINT_GROWTH, Exact
+from aoi_gym._markov.exact import JOINT_GROWTH, Exact, Solved
 from aoi_gym._markov.growth import Growth
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.rules import MarkovRule, OptimalRule, RandomizedRule

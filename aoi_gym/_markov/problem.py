@@ -101,7 +101,7 @@ class MarkovProblem(Problem):
 
     @cached_property
     def _settling_frames(self) -> float:
-        from aoi_gym._markov.settling import settling_frames
+        from aoi_gym._markov.estimates import settling_frames
 
         return settling_frames(self.exact)
 
@@ -110,7 +110,7 @@ class MarkovProblem(Problem):
         return self.exact.relaxation.multipliers * np.abs(levels) / self.network.clients
 
     def unseen_cost(self, service: Service | None, runs: int, frames: int) -> float:
-        from aoi_gym._markov.rare_states import unseen_cost
+        from aoi_gym._markov.estimates import unseen_cost
 
         return unseen_cost(self.exact, service, runs, frames)
 

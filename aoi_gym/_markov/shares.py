@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym._markov.capping import each
-from aoi_gym._markov.exact import Exact
+from aoi_gym._markov.exact import Exact, each
 from aoi_gym._markov.rules import best_set_function
 from aoi_gym._markov.tables import Tables
 from aoi_gym._mdp import single

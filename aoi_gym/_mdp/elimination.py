@@ -139,8 +139,8 @@ def eliminate(
 
     Returns the next place, the work, the number of roots, the rarest of them and its time.
     """
-    used, work = U(0 if top == len(nodes) - 1 else nodes[lists[top + 1].order].end), 0
-    while top >= 0 and work < _CHUNK and used + U(len(nodes)) <= U(len(entries)):
+    used, work = U(0 if top == len(nodes) - 1 else nodes[lists[top + 1].order].end), U(0)
+    while top >= 0 and work < U(_CHUNK) and used + U(len(nodes)) <= U(len(entries)):
         state = lists[U(top)].order
         node, waiting, leaving = nodes[state], U(0), U(0)
         node.visits, time, weight = used, 1.0, discount
@@ -151,7 +151,7 @@ def eliminate(
         begin, end, own = U(offsets[row]), U(offsets[row + U(1)]), True
         # Follow its own outcomes, and then the exits of the later places that they lead to.
         while True:
-            work += np.int64(end - begin + waiting)
+            work += end - begin + waiting
             for k in range(begin, end):
                 to = np.uint32(targets[k]) if own else entries[k].state
                 flow = weight * (probabilities[k] if own else entries[k].weight)
@@ -311,7 +311,7 @@ def _improve(mdp: MDP, values: Floats, tie: float, rows: Ints) -> bool:
     """Give each state its best row, if that clearly beats its own. Returns whether any does."""
     changed = False
     for state in range(len(rows)):
-        held, best, choice, own = rows[state], np.inf, 0, 0.0
+        held, best, choice, own = rows[state], np.inf, U(0), 0.0
         for row in range(U(mdp.first[state]), U(mdp.first[state + 1])):
             total, size = mdp.costs[row], abs(mdp.costs[row])
             for k in range(U(mdp.offsets[row]), U(mdp.offsets[row + U(1)])):
@@ -320,7 +320,7 @@ def _improve(mdp: MDP, values: Floats, tie: float, rows: Ints) -> bool:
             if row == held:
                 own = total - tie * size
             elif total + tie * size < best:
-                best, choice = total + tie * size, np.int64(row)
+                best, choice = total + tie * size, row
         if best < own:
             rows[state], changed = choice, True
     return changed

@@ -19,6 +19,7 @@ from aoi_gym._mdp.solve import Solution, long_run, policy_occupancy
 from aoi_gym._mdp.sparse import MDP, client_mdp
 from aoi_gym._mdp.system import Coupling, System, couple, infeasible
 from aoi_gym._problem import Floats
+from aoi_gym._progress import Report, waiting
 from aoi_gym.models._table import Table
 
 _MAX_ROUNDS = 400
@@ -68,16 +69,20 @@ class Mixture(NamedTuple):
 
 def blame(blocks: Sequence[Block], rows: Rows) -> list[int]:
     """Rows that cannot all be met together, or none if all can."""
-    found = _generate(blocks, rows, 0.0, 1e-9)
+    with waiting("Checking the limits") as report:
+        found = _generate(blocks, rows, 0.0, 1e-9, report)
     return np.flatnonzero(abs(found.prices) > 1e-7).tolist() if found.value > _MET / 2 else []
 
 
 def decompose(blocks: Sequence[Block], rows: Rows, tolerance: float) -> Mixture:
     """The best mixture of policies that meets the rows, which must be possible."""
-    return _generate(blocks, rows, 1.0, tolerance)
+    with waiting("Finding the prices") as report:
+        return _generate(blocks, rows, 1.0, tolerance, report)
 
 
-def _generate(blocks: Sequence[Block], rows: Rows, weight: float, tolerance: float) -> Mixture:
+def _generate(
+    blocks: Sequence[Block], rows: Rows, weight: float, tolerance: float, report: Report
+) -> Mixture:
     """Column generation. A row may be broken at a penalty, which also caps its price.
 
     With no weight on the cost, the penalties stay at 1 and measure how infeasible the rows are.
@@ -103,8 +108,10 @@ def _generate(blocks: Sequence[Block], rows: Rows, weight: float, tolerance: flo
             fresh |= key not in pool
             pool[key] = (answer, turn)
         if weight:
-            close = upper - best.value <= tolerance * max(abs(best.value), 1e-3 * size)
-            done = not broken and (close or not fresh)
+            gap, scale = upper - best.value, max(abs(best.value), 1e-3 * size)
+            done = not broken and (gap <= tolerance * scale or not fresh)
+            if not broken and tolerance * scale < gap < scale:
+                report(np.log(gap / scale) / np.log(tolerance))
         else:
             done = not broken or not fresh or best.value > 0.99 * upper > _MET
         if done:

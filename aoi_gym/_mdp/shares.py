@@ -223,11 +223,9 @@ class _Program:
             penalties.extend([penalty] * block.shape[0])
 
         def summed(amounts: Floats, total: bool) -> Any:
-            if total:
-                return sparse.csr_array(
-                    (amounts * counts[owners], (0 * owners, columns)), (1, width)
-                )
-            return sparse.csr_array((amounts, (owners, columns)), (len(counts), width))
+            """A row for each group's amount, or one for the total over all candidates."""
+            own = sparse.csr_array((amounts, (owners, columns)), (len(counts), width))
+            return sparse.csr_array(counts[None] @ own) if total else own
 
         if self.sets:
             point, action = np.nonzero(shares)
@@ -250,12 +248,10 @@ class _Program:
         usable = self.candidates.usable[self.kinds]
         prices = prices[: usable.size]
         found = self.channels.best_set(np.where(usable.ravel(), prices, -np.inf))
-        better = (
-            prices[found].sum() > (1 + 1e-6) * (prices @ incidence(self.sets, usable.size)).max()
-        )
-        if better:
-            self.sets.append(found)
-        return bool(better)
+        if prices[found].sum() <= (1 + 1e-6) * (prices @ incidence(self.sets, usable.size)).max():
+            return False
+        self.sets.append(found)
+        return True
 
     def _split(
         self, means: Floats, points: _Points, weights: Floats, outcomes: Floats, prices: Floats

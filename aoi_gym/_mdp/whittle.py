@@ -16,7 +16,7 @@ from aoi_gym._mdp.elimination import MINUS, Elimination, eliminate, solve
 from aoi_gym._mdp.pivoting import TERMS, ActsAgainError, Path, first_to_enter
 from aoi_gym._mdp.sparse import MDP, client_mdp
 from aoi_gym._problem import Floats, Ints
-from aoi_gym._progress import waiting
+from aoi_gym._progress import interruptible, waiting
 from aoi_gym.models._table import Table
 
 MAX_STATES = 50_000  # The time grows with their square.
@@ -223,7 +223,7 @@ def _plain_pivots(
     rows, states, waits, amounts, extra, tied, entries = path
     held, gain, values = own
     for count in range(len(made)):
-        top = np.int64(nodes[state].place)
+        top: Any = np.int64(nodes[state].place)
         rest, work, classes, _, time = eliminate(
             offsets, targets, probabilities, rows, discount, nodes, links, lists, top
         )
@@ -312,10 +312,10 @@ class _Tableau:
             changes = np.vstack([changes, np.eye(mdp.size)])
         equations = np.eye(mdp.size) - own
         equations[:, 0], changes[:, 0] = 1, 0  # State 0 has value 0, and its unknown is the gain.
-        factors, order, _ = lapack.dgetrf(equations.T, overwrite_a=True)
-        self._is_valid = bool(abs(factors.diagonal()).min() >= 1e-11)
-        if self._is_valid:
-            self._effects = lapack.dgetrs(factors, order, changes.T, overwrite_b=True)[0].T
+        effects = interruptible("Solving a dense chain", lambda: _divided(changes, equations))
+        self._is_valid = effects is not None
+        if effects is not None:
+            self._effects = effects
             amounts = path.amounts[:, :2]
             held = amounts[path.rows]
             self._extra = self._effects @ held
@@ -350,3 +350,11 @@ class _Tableau:
     def _effect(self, slots: Ints | slice, amounts: Floats) -> Floats:
         pending = self._columns[: self._pending, slots].T @ (self._rows[: self._pending] @ amounts)
         return self._effects[slots] @ amounts + pending
+
+
+def _divided(matrix: Floats, divisor: Floats) -> Floats | None:
+    """`matrix` times the inverse of `divisor`, or None if that has none. Both are overwritten."""
+    factors, order, _ = lapack.dgetrf(divisor.T, overwrite_a=True)
+    if abs(factors.diagonal()).min() < 1e-11:
+        return None
+    return lapack.dgetrs(factors, order, matrix.T, overwrite_b=True)[0].T

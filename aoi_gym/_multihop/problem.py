@@ -11,9 +11,9 @@ from aoi_gym import _checks as checks
 from aoi_gym._engine.sharing import Sharing
 from aoi_gym._engine.simulator import Simulator
 from aoi_gym._multihop import estimates
-from aoi_gym._multihop.baselines.frequencies import Schedule, best_schedule
 from aoi_gym._multihop.bounds import lower_bound
 from aoi_gym._multihop.exact import QUICK, policy_cost, solve
+from aoi_gym._multihop.frequencies import Schedule, best_schedule
 from aoi_gym._multihop.game import Model, MultiHopGame, graph_sharing, new_model
 from aoi_gym._multihop.learning import MultiHopLearning
 from aoi_gym._multihop.network import MultiHopNetwork

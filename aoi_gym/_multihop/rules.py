@@ -12,8 +12,8 @@ from aoi_gym._engine import choosing, hooks, index
 from aoi_gym._engine.playing import Blind, CompiledRule, Policy, new_scores
 from aoi_gym._engine.search import InOrder, search
 from aoi_gym._engine.sharing import Sharing, padded
-from aoi_gym._multihop.baselines.frequencies import Schedule
 from aoi_gym._multihop.bounds import mean_delay
+from aoi_gym._multihop.frequencies import Schedule
 from aoi_gym._multihop.game import WIDTH, Ages, Model
 from aoi_gym._multihop.graph import COLUMNS
 from aoi_gym._multihop.joint import state_key

@@ -16,9 +16,9 @@ from aoi_gym._compiled import records
 from aoi_gym._engine.playing import pilot_costs
 from aoi_gym._engine.sharing import Sharing
 from aoi_gym._multihop import estimates
-from aoi_gym._multihop.baselines.frequencies import Schedule, best_schedule
 from aoi_gym._multihop.conflicts import chooser_among
 from aoi_gym._multihop.exact import Solution
+from aoi_gym._multihop.frequencies import Schedule, best_schedule
 from aoi_gym._multihop.game import Model
 from aoi_gym._multihop.graph import COLUMNS, Graph, Routes
 from aoi_gym._multihop.network import MultiHopNetwork

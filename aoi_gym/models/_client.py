@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 from aoi_gym import _checks as checks
+from aoi_gym._progress import shown_map
 from aoi_gym.models._derivation import LISTED_AGES, MAX_STATES, derive
 from aoi_gym.models._identity import TableCache, identity, parameters, restored, snapshot
 from aoi_gym.models._table import Table
@@ -136,6 +137,13 @@ class Client:
         import cloudpickle
 
         return _restored, (cloudpickle.dumps((type(self), parameters(self))),)
+
+
+def tables_by_id(clients: Iterable[Client]) -> dict[int, Table]:
+    """Each distinct object's table, by its `id`."""
+    distinct = {id(client): client for client in clients}
+    tables = shown_map("Deriving the clients", lambda own: own.tabulate(), [*distinct.values()])
+    return dict(zip(distinct, tables, strict=True))
 
 
 def _restored(data: bytes) -> Client:

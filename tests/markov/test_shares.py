@@ -84,7 +84,8 @@ def test_no_policy_hangs_on_which_optimum_of_a_linear_program_is_returned(monkey
     def backwards(costs, A_eq, bounds, method, **options):
         matrix, bounds = A_eq[:, ::-1], bounds[::-1]
         found = solve(costs[::-1], A_eq=matrix, bounds=bounds, method="highs-ipm", **options)
-        found.x = found.x[::-1]
+        if found.success:
+            found.x = found.x[::-1]
         return found
 
     expected, solve = played("abcdef"), optimize.linprog

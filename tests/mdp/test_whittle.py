@@ -108,6 +108,12 @@ def test_waiting_becomes_best_at_the_index(client):
     assert (found.indices[~table.allowed[:, 1:].any(axis=1)] == -np.inf).all()
 
 
+def test_an_action_that_repeats_another_changes_no_index_of_a_dense_arm():
+    arm = random_client(np.random.default_rng(0), "dense", 100)
+    repeated = MatrixClient(arm.transitions[:, [0, 1, 1]], arm.rewards[:, [0, 1, 1]])
+    assert indices(repeated) == pytest.approx(indices(arm))
+
+
 @pytest.mark.parametrize("shape", ["sparse", "deterministic", "periodic", "multichain"])
 def test_average_cost_indices_are_the_limit_of_discounted_ones(shape):
     rng, compared = np.random.default_rng(2), 0

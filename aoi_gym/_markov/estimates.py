@@ -1,4 +1,7 @@
-"""How long a Markov network takes to forget its start."""
+"""What a simulation needs to know: how long the start lasts, and what rare states cost.
+
+Both are rough, and come from each client on its own.
+"""
 
 from typing import NamedTuple
 
@@ -6,12 +9,16 @@ import numpy as np
 
 from aoi_gym._markov.exact import Exact
 from aoi_gym._mdp import single
-from aoi_gym._mdp.single import blind_policy
+from aoi_gym._problem import Floats, Service
+from aoi_gym._progress import waiting
 from aoi_gym.models._table import Table
 
 _MOST_SOLVED = 20  # Of the distinct clients.
 _STEEPEST = 8  # A higher power of the age counts as exponential.
 _LONGEST = 1e5  # Of a start-up. A cost that vanishes in the long run is never within 2% of it.
+_MAX_STATES = 100_000  # Of the distinct clients, as the network lists them.
+_STEEP = 1e3  # One visit in thousands of slots to a state so costly would matter.
+_DEAR = 10  # Times a client's mean cost. A state that costs less is not missed much.
 
 
 class _Alone(NamedTuple):
@@ -24,6 +31,7 @@ class _Alone(NamedTuple):
     delay: float = 0.0  # The age up to which its cost is level, or an action is not worth its own.
 
 
+@waiting("Choosing the frames")
 def settling_frames(exact: Exact) -> float:
     """The longest gap between a client's turns, or the start-up of the cost if that is longer."""
     network, known = exact.network, dict[Table, _Alone]()
@@ -48,7 +56,7 @@ def settling_frames(exact: Exact) -> float:
 
 def _alone(exact: Exact, client: int, table: Table, share: float, saving: bool) -> _Alone:
     acting, costs = len(table.actions) - 1, np.clip(table.costs, -1e100, 1e100)
-    policy = blind_policy(table, np.full(acting, share / acting), exact.network.idle)
+    policy = single.blind_policy(table, np.full(acting, share / acting), exact.network.idle)
     values = single.evaluate(table, policy, costs)
     visits, ages = values.frequencies.sum(axis=1), table.ages
     cost = float(np.vdot(values.frequencies, abs(costs)))
@@ -83,3 +91,49 @@ def _alone(exact: Exact, client: int, table: Table, share: float, saving: bool) 
 
 def _start_up(table: Table, values: single.ClientValues) -> float:
     return abs(float((table.start - values.frequencies.sum(axis=1)) @ values.relative_values))
+
+
+@waiting("Weighing rare states")
+def unseen_cost(exact: Exact, service: Service | None, runs: int, frames: int) -> float:
+    """What a policy pays in the dearest states, which so many slots would not reach.
+
+    A client whose waits look geometric is taken to be served blindly, at the rate measured. Any
+    other is taken to follow the bound's policy. None does much better, so this errs on the low
+    side.
+    """
+    network, listed = exact.network, set(exact.network._tables)
+    if sum(table.size for table in listed) > _MAX_STATES or not any(map(_is_steep, listed)):
+        return 0.0
+    if not exact.has_relaxation:
+        return 0.0
+    if exact.is_infinite:
+        return np.inf
+    relaxed, known = exact.relaxation, {}
+    rates = (
+        np.zeros(network.clients) if service is None else service.memoryless * service.attempt_rates
+    )
+    unseen = 0.0
+    for table, frequencies, rate in zip(relaxed.tables, relaxed.frequencies, rates, strict=True):
+        if (key := (id(frequencies), f"{rate:.2g}")) not in known:
+            sending = len(table.actions) - 1
+            policy = single.blind_policy(table, np.full(sending, rate / sending), network.idle)
+            own = single.evaluate(table, policy).frequencies if rate else frequencies
+            known[key] = _rare_part(table, own, runs, frames)
+        unseen += known[key]
+    return unseen / network.clients
+
+
+def _is_steep(table: Table) -> bool:
+    """Whether the cost spans a wide range, or jumps from nothing as at a deadline."""
+    sizes = abs(table.costs[:, 0])
+    jumps = not sizes[table.ages <= table.ages.min() + 1].any() and np.ptp(table.ages) > 1
+    return bool(jumps or (sizes.any() and sizes.max() > _STEEP * sizes[sizes > 0].min()))
+
+
+def _rare_part(table: Table, frequencies: Floats, runs: int, frames: int) -> float:
+    reached = table.distances(table.start > 0) < frames
+    costs, visits = abs(table.costs[reached]).ravel(), frequencies[reached].ravel()
+    order = np.argsort(-costs)
+    rare = order[np.cumsum(visits[order]) * runs * frames < 1]
+    rare = rare[costs[rare] > _DEAR * (costs @ visits)]
+    return float(costs[rare] @ visits[rare])

@@ -1,1 +1,0 @@
-"""The baselines of the broadcast model, as rules behind the public policies."""

@@ -1,1 +1,0 @@
-"""The rules behind the baselines of a multi-hop network."""
