@@ -24,7 +24,7 @@ from aoi_gym._problem import Bound, Floats, Ints
 
 # Effort counts updates of one age's value: about two seconds, half a second and two milliseconds.
 _FULL_EFFORT, _FLOOR_EFFORT, _DRAWN_EFFORT = 3e9, 8e8, 5e6
-_ROUND_OVERHEAD = 60_000
+_ROUND_OVERHEAD = 100_000
 _HURRIED_ROUNDS, _BATCH = 30, 500
 _SETTLED = 100  # Frames. In a shorter episode the long run's price is a poor first guess.
 

@@ -47,7 +47,7 @@ class Grid:
         self._ages = clients.cost_table(int(caps.max())) / clients.count
         self.unit = 1e-9 * self._ages.min(where=self._ages > 0, initial=1)  # A negligible cost.
         self._costs = self.costs()
-        self._terms = np.column_stack([clients.success, clients.prices / clients.count]).tolist()
+        self._success, self._fees = clients.success, clients.prices / clients.count
         # Fresh arrays for every slot would spend half the time in page faults.
         self._spare: dict[tuple[int, tuple[int, ...]], Floats] = {}
 
@@ -106,7 +106,7 @@ class Grid:
 
     def _send(self, client: int, after: Floats, best: Floats) -> None:
         axis = after.shape[client], math.prod(after.shape[client + 1 :])
-        _lower(best.ravel(), after.ravel(), *axis, *self._terms[client])
+        _lower(best.ravel(), after.ravel(), *axis, self._success[client], self._fees[client])
 
     def _reused(self, use: int, shape: tuple[int, ...]) -> Floats:
         if (use, shape) not in self._spare:
