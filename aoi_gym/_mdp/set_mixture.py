@@ -55,7 +55,9 @@ def best_mixture(
 ) -> tuple[list[Ints], Floats]:
     """Sets of at most `size` items, and their probabilities."""
     items = len(slopes.wanted)
-    steps = int(min(max(min(30 * items, 3_000), 50 * len(slopes.parts) / size), _MOST_STEPS))
+    usual = min(30 * items, 3_000) if items < 1_000 else 2_000  # A large search is slow.
+    fifty_turns = int(50 * len(slopes.parts) / size)  # For each candidate, however few may send.
+    steps = min(max(usual, fifty_turns), _MOST_STEPS)
     sets, probabilities = _frank_wolfe(slopes, best_set, steps, report)
     if slopes.are_separate:
         return _reweighted(slopes, best_set, sets, probabilities)

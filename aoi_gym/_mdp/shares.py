@@ -22,6 +22,7 @@ from aoi_gym._problem import Floats, Ints
 from aoi_gym._progress import Report, waiting
 
 _FEW = 60  # Items, up to which shares are worth finding to four digits however slow the costs.
+_MANY = 150  # Items, beyond which a linear program over sets is slow.
 _PRECISION = 3e-5  # Of a share.
 _MOST_ROUNDS, _QUICK_ROUNDS = 32, 4
 _MOST_SETS = 500  # That a linear program starts with.
@@ -72,18 +73,20 @@ def best_shares(candidates: Candidates, channels: Channels) -> Shares:
     grid = np.union1d(np.minimum(fair * 2.0 ** np.arange(-5, 6), 1), 1.0)
     with waiting("Finding Randomized's shares") as report:
         mixes = _useful_mixes(candidates, fair)
-        sets: list[Ints] = []
-        if channels.best_set is not None:
-            slopes = _slopes(candidates, mixes, grid)
-            sets, probabilities = best_mixture(slopes, channels.best_set, channels.size, report)
-            many = candidates.usable[candidates.kinds].sum() > _FEW
-            if (many or slopes.are_exact) and not candidates.totals:
-                shares = incidence(sets, slopes.parts.size) @ probabilities
-                return Shares(shares.reshape(slopes.parts.shape), sets, probabilities)
-            sets = [sets[k] for k in np.argsort(-probabilities, kind="stable")[:_MOST_SETS]]
-        program = _Program(candidates, channels, sets, fair)
-        first = _along_rays(candidates.usable[program.kinds], mixes[program.kinds], grid)
-        return program.close_in(first, report)
+        if channels.best_set is None:
+            return _Program(candidates, channels, [], fair).close_in(mixes, grid, report)
+        slopes = _slopes(candidates, mixes, grid)
+        sets, probabilities = best_mixture(slopes, channels.best_set, channels.size, report)
+        shares = incidence(sets, slopes.parts.size) @ probabilities
+        mixed = Shares(shares.reshape(slopes.parts.shape), sets, probabilities)
+        if (slopes.are_exact or len(shares) > _MANY) and not candidates.totals:
+            return mixed
+        likeliest = [sets[k] for k in np.argsort(-probabilities, kind="stable")[:_MOST_SETS]]
+        found = _Program(candidates, channels, likeliest, fair).close_in(mixes, grid, report)
+        if candidates.totals:  # The slopes know nothing of limits.
+            return found
+        costs = [candidates.outcomes(candidates.kinds, own.shares).sum() for own in (found, mixed)]
+        return mixed if costs[1] < costs[0] - 1e-9 * abs(costs[0]) else found
 
 
 def _useful_mixes(candidates: Candidates, share: float) -> Floats:
@@ -158,8 +161,9 @@ class _Program:
         self.thorough = not candidates.slow or candidates.usable[self.kinds].sum() <= _FEW
         self.probabilities = np.zeros(0)
 
-    def close_in(self, first: _Points, report: Report) -> Shares:
-        """The best shares among these points, and then among ever nearer ones."""
+    def close_in(self, mixes: Floats, grid: Floats, report: Report) -> Shares:
+        """The best shares among the grid's, and then among ever nearer points."""
+        first = _along_rays(self.candidates.usable[self.kinds], mixes[self.kinds], grid)
         centres = self._best_means(first, local=False)
         radii = np.full(len(self.groups), 0.5)  # Each candidate's step, relative to its share.
         rounds = _MOST_ROUNDS if self.thorough else _QUICK_ROUNDS
