@@ -1,6 +1,7 @@
 """How functions are compiled with numba, and cached on disk."""
 
 import functools
+import math
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -37,6 +38,7 @@ _CALLED_BY_KERNELS = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
+_VECTOR = 8  # Entries of 32 bits.
 _VERSIONS: dict[Callable[..., Any], dict[type, Callable[..., Any]]] = {}
 
 
@@ -127,6 +129,20 @@ def records(dtype: np.dtype[Any], **columns: Any) -> Records:
     for name, values in columns.items():
         table[name] = values
     return table
+
+
+def by_run(runs: int, *leading: int, dtype: Any = float) -> Any:
+    """Zeros `[*leading, run]`, with some spare runs.
+
+    Each row starts on a boundary of the vectors that will read it, and no two lie a multiple of
+    4 kB apart, where they would evict each other from the cache.
+    """
+    if runs < _VECTOR:
+        return np.zeros((*leading, runs), dtype)
+    length = -(-runs // _VECTOR) * _VECTOR
+    shape = *leading, length + 2 * _VECTOR * (length % 128 == 0)
+    memory = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, memory, offset=-memory.ctypes.data % 64)
 
 
 def in_own_memory(value: Any) -> Any:

@@ -38,6 +38,20 @@ def uniform(key: np.uint64, count: int) -> float:
     return np.uint64(mantissa(key, count) | _ONE).view(np.float64) - 1.0
 
 
+@inlined
+def fails(key: np.uint64, count: int, threshold: int) -> np.int64:
+    """0 if the draw is below a probability with this `threshold`, and else 1.
+
+    It is the sign bit of a difference, since a comparison would become a mispredicted branch.
+    """
+    return np.int64(np.uint64(threshold - 1 - np.int64(mantissa(key, count))) >> np.uint64(63))
+
+
+def threshold(chances: ArrayLike) -> NDArray[np.int64]:
+    """The bounds below which `mantissa` falls just when `uniform` falls below these chances."""
+    return np.ceil(np.multiply(chances, 2.0**52)).astype(np.int64)
+
+
 def next_seeds(seeds: ArrayLike) -> NDArray[np.uint64]:
     """The seeds of the episodes that follow these, when a reset gives none."""
     return stream_keys(seeds, NEXT_EPISODE, 1)[:, 0]

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._broadcast.constants import frame_success
-from aoi_gym._broadcast.game import AGE, PENDING, SUCCESS, WEIGHT
+from aoi_gym._broadcast.game import AGE, PENDING, SUCCESS, WEIGHT, of_run
 from aoi_gym._compiled import U, implements, inlined
 from aoi_gym._engine import hooks
 from aoi_gym._engine.index import Columns
@@ -15,14 +14,17 @@ from aoi_gym._problem import Floats
 
 GREEDY, MAX_WEIGHT, WHITTLE, RANDOMIZED = range(4)
 TIE = 1e-6  # Indices within this fraction of the largest are tied.
+_NEVER = np.float32(-np.inf)
 
 
 class PaperIndex(NamedTuple):
-    """Greedy's index is h. Max-Weight's and Whittle's are both p α h (h + offset)."""
+    """Greedy's index is h. Max-Weight's and Whittle's are both p α h (h + offset).
+
+    Like the observation they are in single precision, so that a vector holds twice as many.
+    """
 
     policy: int
-    slots: int
-    gains: Floats  # [client, run], as are the offsets.
+    gains: Floats  # See `of_run`.
     offsets: Floats
 
 
@@ -30,20 +32,16 @@ class PaperShares(NamedTuple):
     unused: int = 0
 
 
-@inlined
-def whittle_offset(success: float, slots: int) -> float:
+def whittle_offset(success: Floats, slots: int) -> Floats:
     """From equation (57): (1 + (1 − p)^T) / (1 − (1 − p)^T)."""
-    return 2 / frame_success(success, slots) - 1
+    with np.errstate(all="ignore"):
+        return -2 / np.expm1(slots * np.log1p(-success)) - 1
 
 
-@implements(hooks.prepare, PaperIndex)
-def _prepare_index(rule: PaperIndex, seen: Columns, runs: range, scores: Floats) -> None:
-    for client in range(U(len(scores))):
-        for run in runs:
-            p = np.float64(seen.values[SUCCESS, client, run])
-            rule.gains[client, run] = p * seen.values[WEIGHT, client, run]
-            offset = whittle_offset(p, rule.slots) if rule.policy == WHITTLE else 2.0
-            rule.offsets[client, run] = offset
+def paper_index(policy: int, success: Floats, weights: Floats, slots: int) -> PaperIndex:
+    if policy != WHITTLE:
+        return PaperIndex(policy, success * weights, np.full_like(success, 2.0))
+    return PaperIndex(policy, success * weights, whittle_offset(success, slots))
 
 
 @implements(hooks.score, PaperIndex)
@@ -53,9 +51,11 @@ def _score(rule: PaperIndex, seen: Columns, runs: range, scores: Floats) -> None
     ages, pending = seen.values[AGE], seen.values[PENDING]
     for client in range(U(len(scores))):
         for run in runs:
-            age = np.float64(ages[client, run])
-            index = rule.gains[client, run] * age * (age + rule.offsets[client, run])
-            scores[client, run] = index if pending[client, run] > 0 else -np.inf
+            age = ages[client, run]
+            index = (
+                of_run(rule.gains, client, run) * age * (age + of_run(rule.offsets, client, run))
+            )
+            scores[client, run] = index if pending[client, run] > 0 else _NEVER
 
 
 @inlined
@@ -63,7 +63,7 @@ def score_ages(seen: NDArray[np.float32], runs: range, scores: Floats) -> None:
     for client in range(U(len(scores))):
         for run in runs:
             age = seen[AGE, client, run]
-            scores[client, run] = age if seen[PENDING, client, run] > 0 else -np.inf
+            scores[client, run] = age if seen[PENDING, client, run] > 0 else _NEVER
 
 
 @implements(hooks.prepare, PaperShares)

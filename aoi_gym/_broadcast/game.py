@@ -1,5 +1,6 @@
 """The game of Kadota et al. (2018), on any number of channels. Other options make a variant."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,40 +9,46 @@ from numpy.typing import ArrayLike, NDArray
 from aoi_gym import _rng as rng
 from aoi_gym._broadcast.network import BroadcastNetwork, Network, RandomNetworks
 from aoi_gym._broadcast.options import COLUMNS
-from aoi_gym._compiled import Index, Records, U, implements, inlined, record
+from aoi_gym._compiled import Index, Records, U, by_run, implements, inlined, record
 from aoi_gym._engine import hooks
 from aoi_gym._engine.index import Columns
-from aoi_gym._engine.sharing import Picks, new_sharing, padded
-from aoi_gym._problem import Floats, Game, Observations, Seeds, Totals
+from aoi_gym._engine.sharing import Picks, new_sharing
+from aoi_gym._problem import Floats, Game, Ints, Observations, Seeds, Totals
 
 AGE, PENDING, SUCCESS, WEIGHT = map(COLUMNS.index, ("age", "pending", "success", "weight"))
-# `peaks` is the sum of the ages just before the deliveries.
-LINK = record(key="u8", success="f8", attempts="i8", deliveries="i8", peaks="i8")
+LINK = record(key="u8", threshold="i8", attempts="i8", losses="i8")
 
 
 class Paper(NamedTuple):
     seen: Columns
-    ages: NDArray[np.int32]  # [client, run], as are the next two.
-    weights: Floats
+    ages: NDArray[np.int32]  # [client, run], as are the `links`.
+    weights: Floats  # See `of_run`.
     links: Records
     shown: NDArray[np.uint64]  # The columns of `seen` that an observation has.
     slots: int  # T
     steps: int  # In a frame: T, or the number of channels.
 
 
+@inlined
+def of_run(values: Floats, client: Index, run: Index) -> Any:
+    """What all runs share has no axis for them, which keeps more of the rest in the cache."""
+    return values[client] if values.ndim == 1 else values[client, run]
+
+
 @implements(hooks.step, Paper)
 def _step(game: Paper, slot: hooks.Slot, runs: range) -> bool:
     ages, shown, pending = game.ages, game.seen.values[AGE], game.seen.values[PENDING]
-    for run in runs:
-        for pick in range(slot.picks.taken[run]):
-            client = slot.picks.actions[pick, run]
-            link = game.links[client, run]
-            link.attempts += 1
-            # A client's n-th transmission has the same outcome under every policy.
-            arrived = rng.uniform(link.key, link.attempts) < link.success
-            link.deliveries += arrived
-            link.peaks += arrived * ages[client, run]
-            pending[client, run] = not arrived
+    taken, actions = slot.picks.taken, slot.picks.actions
+    for pick in range(U(len(actions))):
+        for run in runs:
+            if pick < taken[run]:
+                client = actions[pick, run]
+                link = game.links[client, run]
+                link.attempts += 1
+                # A client's n-th transmission has the same outcome under every policy.
+                lost = rng.fails(link.key, link.attempts, link.threshold)
+                link.losses += lost
+                pending[client, run] = lost
     if slot.number + 1 == game.slots:
         for client in range(U(len(ages))):
             for run in runs:
@@ -53,7 +60,7 @@ def _step(game: Paper, slot: hooks.Slot, runs: range) -> bool:
 
 @implements(hooks.cost, Paper)
 def _cost(game: Paper, client: Index, run: Index) -> float:
-    return float(game.weights[client, run] * game.ages[client, run])
+    return float(of_run(game.weights, client, run) * game.ages[client, run])
 
 
 @implements(hooks.age, Paper)
@@ -67,10 +74,12 @@ def _cost_to_go(game: Paper, picks: Picks, run: Index, step: int) -> float:
     seen, ahead, total = game.seen.values, step == game.steps, 0.0
     for client in range(U(len(game.ages))):
         kept = game.ages[client, run] if seen[PENDING, client, run] > 0 else 0
-        total += game.weights[client, run] * (kept + 1 + ahead)
+        total += of_run(game.weights, client, run) * (kept + 1 + ahead)
     for pick in range(picks.taken[run]):
         client = picks.actions[pick, run]
-        total -= seen[SUCCESS, client, run] * game.weights[client, run] * game.ages[client, run]
+        total -= (
+            seen[SUCCESS, client, run] * of_run(game.weights, client, run) * game.ages[client, run]
+        )
     return total
 
 
@@ -100,13 +109,14 @@ class PaperGame(Game):
     def __init__(self, network: BroadcastNetwork, runs: int) -> None:
         self.network, self.runs = network, runs
         self.sharing = new_sharing(network._action_candidates, [network.channels])
-        shape = network.clients, padded(runs)
+        zeros = functools.partial(by_run, runs, network.clients)
         shown = np.array([COLUMNS.index(name) for name in network._layout.columns], np.uint64)
+        self._success, self._weights = zeros(), zeros()
         self.arrays = Paper(
-            Columns(np.zeros((int(shown[-1]) + 1, *shape), np.float32), PENDING),
-            np.zeros(shape, np.int32),
-            np.zeros(shape),
-            np.zeros(shape, LINK),
+            Columns(by_run(runs, int(shown[-1]) + 1, network.clients, dtype=np.float32), PENDING),
+            zeros(dtype=np.int32),
+            zeros() if isinstance(network, RandomNetworks) else np.array(network.weights),
+            zeros(dtype=LINK),
             shown,
             network.slots_per_frame,
             network.steps_per_frame,
@@ -117,10 +127,13 @@ class PaperGame(Game):
         game, seen = self.arrays, self.arrays.seen.values
         success, weights = (values.T for values in draw_clients(self.network, network_seeds))
         links = np.zeros((self.network.clients, len(seeds)), LINK)
-        links["key"], links["success"] = self._keys(seeds, rng.CHANNEL), success
+        links["key"], links["threshold"] = self._keys(seeds, rng.CHANNEL), rng.threshold(success)
+        self._success[:, which] = success
         game.links[:, which] = links
         game.ages[:, which] = seen[AGE][:, which] = self._initial_ages
-        game.weights[:, which] = seen[WEIGHT][:, which] = weights
+        if game.weights.ndim > 1:
+            game.weights[:, which] = weights
+        self._weights[:, which] = seen[WEIGHT][:, which] = weights
         seen[SUCCESS][:, which], seen[PENDING][:, which] = success, 1
 
     def redraw(self, seeds: Seeds) -> None:
@@ -138,17 +151,21 @@ class PaperGame(Game):
 
     def clients_of(self, which: Any) -> tuple[Floats, Floats]:
         """The p and the α of these runs, as `[run, client]`."""
-        game = self.arrays
-        return game.links["success"][:, which].T.copy(), game.weights[:, which].T.copy()
+        return self._success[:, which].T.copy(), self._weights[:, which].T.copy()
 
     def totals(self, totals: Totals, frames: int) -> Totals:
         network, links = self.network, self.arrays.links[:, : self.runs].T
-        counts = {name: links[name].copy() for name in ("attempts", "deliveries", "peaks")}
+        counts = {"attempts": links["attempts"].copy(), "peaks": self._peaks(frames).T}
+        counts["deliveries"] = links["attempts"] - links["losses"]
         totals = totals._replace(counts={**totals.counts, **counts})
         if not network.cost.linear or network.transmission_cost:
             return totals
         weight = self.clients_of(slice(self.runs))[1].mean(axis=1)
         return totals._replace(ewsaoi=network.slots_per_frame * (weight / 2 + totals.costs))
+
+    def _peaks(self, frames: int) -> Ints:
+        """The sums of the ages just before the deliveries, each of which cut so much off."""
+        return self._initial_ages + frames - self.arrays.ages[:, : self.runs]
 
 
 def drawn_network(network: BroadcastNetwork, seed: int) -> Network:

@@ -10,14 +10,15 @@ from aoi_gym import _checks as checks
 from aoi_gym._broadcast import adapted, formulas
 from aoi_gym._broadcast.constants import Constants, new_constants
 from aoi_gym._broadcast.exact import optimal_plan
-from aoi_gym._broadcast.game import PaperGame
-from aoi_gym._broadcast.network import BroadcastNetwork, Network, fixed
+from aoi_gym._broadcast.game import SUCCESS, WEIGHT, PaperGame
+from aoi_gym._broadcast.network import BroadcastNetwork, Network, RandomNetworks, fixed
 from aoi_gym._broadcast.options import COLUMNS, DEFAULT_OPTIONS
 from aoi_gym._broadcast.shares import best_shares
 from aoi_gym._broadcast.variants import ChannelsGame, VariantGame
+from aoi_gym._compiled import by_run
 from aoi_gym._engine import index
 from aoi_gym._engine.choosing import Largest, Systematic, largest
-from aoi_gym._engine.playing import Blind, CompiledRule, Policy, new_scores
+from aoi_gym._engine.playing import Blind, CompiledRule, Policy, fixed_scores
 from aoi_gym._engine.sharing import new_sharing
 from aoi_gym._observation import unpack
 from aoi_gym._problem import AnyNetwork, Floats, Game, Ints, Observations, Rule, Seeds
@@ -66,21 +67,23 @@ class FormulaRule(CompiledRule):
         self._is_variant = _is_variant(network)
 
     def policy(self, game: Game) -> Policy:
-        return self._policy(game.runs, game.network.steps_per_frame)
+        values = game.arrays.seen.values
+        shared = values if isinstance(game.network, RandomNetworks) else values[..., 0]
+        return self._policy(game.runs, game.network.steps_per_frame, shared)
 
     def read(self, observations: Observations, memory: Any) -> tuple[Policy, Any]:
         seen = index.read_columns(observations, self._shown, self._kept)
-        return self._policy(len(observations), index.frame_steps(observations)), seen
+        return self._policy(len(observations), index.frame_steps(observations), seen.values), seen
 
-    def _policy(self, runs: int, steps: int) -> Policy:
-        scores = new_scores(self.network.clients, runs)
+    def _policy(self, runs: int, steps: int, columns: Any) -> Policy:
         rule: Any
         if self._is_variant:
             rule = adapted.AdaptedIndex(self._number, self._known(steps), self._terms(runs))
         else:
             slots = steps if self.network.channels == 1 else 1
-            rule = formulas.PaperIndex(self._number, slots, scores.copy(), scores.copy())
-        return Policy(rule, largest(runs, tie=formulas.TIE), scores)
+            rule = formulas.paper_index(self._number, columns[SUCCESS], columns[WEIGHT], slots)
+        scores = by_run(runs, self.network.clients, dtype=float if self._is_variant else np.float32)
+        return Policy(rule, largest(scores, tie=formulas.TIE), scores)
 
     @functools.cached_property
     def _constants(self) -> Constants:
@@ -114,16 +117,16 @@ class RandomizedRule(FormulaRule):
         else:
             self._given = best_shares(network) if isinstance(network, Network) else np.zeros(0)
 
-    def _policy(self, runs: int, steps: int) -> Policy:
+    def _policy(self, runs: int, steps: int, columns: Any) -> Policy:
         network, chooser = self.network, Systematic(self.sharing.items, idle=True)
         if len(self._given):
             sums = np.minimum(self._given * network.channels, 1).cumsum()
-            return Policy(Blind(), chooser, new_scores(network.clients, runs, sums))
+            return Policy(Blind(), chooser, fixed_scores(sums, runs))
         rule: Any = formulas.PaperShares()
         if network.options:
             room = np.zeros(network.clients)
             rule = adapted.AdaptedShares(self._known(steps), self._terms(runs), room)
-        return Policy(rule, chooser, new_scores(network.clients, runs))
+        return Policy(rule, chooser, by_run(runs, network.clients))
 
     def shares(self) -> Floats:
         if len(self._given):
@@ -144,8 +147,8 @@ class IndexRule(index.IndexRule):
         sharing = new_sharing(network._action_candidates, [network.channels])
         super().__init__(network, sharing, function, arguments, COLUMNS)
 
-    def chooser(self, runs: int) -> Largest:
-        return largest(runs, tie=formulas.TIE)
+    def chooser(self, scores: Floats) -> Largest:
+        return largest(scores, tie=formulas.TIE)
 
     def work(self, network: AnyNetwork) -> int | None:
         return _work(self.network, network) if self.compiles else None

@@ -15,7 +15,7 @@ from aoi_gym._broadcast.constants import (
     frame_success,
     new_constants,
 )
-from aoi_gym._broadcast.game import AGE, PENDING, SUCCESS, PaperGame, show
+from aoi_gym._broadcast.game import AGE, PENDING, SUCCESS, PaperGame, of_run, show
 from aoi_gym._broadcast.network import BroadcastNetwork
 from aoi_gym._broadcast.options import COLUMNS
 from aoi_gym._broadcast.trace import Trace
@@ -24,6 +24,7 @@ from aoi_gym._compiled import (
     Records,
     U,
     bare_kernel,
+    by_run,
     implements,
     inlined,
     record,
@@ -46,7 +47,9 @@ CELL = record(
     arrival_key="u8",
     on_probability="f8",  # In the slot to come.
     belief="f8",  # The same, as far as the feedback tells.
+    success="f8",
     failures="i8",  # In a row.
+    peaks="i8",
 )
 # For a queue's packets from before its key changed: the frame of that change, whether each of the
 # 64 frames up to it brought one, and the key of those before.
@@ -54,11 +57,13 @@ PAST = record(changed="i8", recent="u8", key="u8")
 
 
 class Variant(NamedTuple):
+    """It has the fields of `Paper` that it names alike."""
+
     seen: Columns
-    ages: NDArray[np.int32]  # [client, run], as are the next four.
+    ages: NDArray[np.int32]
     weights: Floats
     links: Records
-    cells: Records
+    cells: Records  # [client, run], as is the `past`.
     past: Records
     shown: NDArray[np.uint64]
     frames: Ints  # [run]: how many have ended.
@@ -84,15 +89,15 @@ def _transmit(game: Variant, client: Index, run: Index) -> None:
     known, seen = game.known, game.seen.values
     link, cell = game.links[client, run], game.cells[client, run]
     link.attempts += 1
-    arrived = cell.on > 0 if known.on_off else rng.uniform(link.key, link.attempts) < link.success
-    link.deliveries += arrived
-    cell.belief, cell.failures = arrived, (cell.failures + 1) * (not arrived)
+    lost = 1 - cell.on if known.on_off else rng.fails(link.key, link.attempts, link.threshold)
+    link.losses += lost
+    cell.belief, cell.failures = 1 - lost, (cell.failures + 1) * lost
     seen[FAILURES, client, run] = cell.failures
     if known.unknown_p:
         seen[ATTEMPTS, client, run] = link.attempts
-        seen[SUCCESS, client, run] = (link.deliveries + 1) / (link.attempts + 2)
-    if arrived:
-        link.peaks += cell.next_age - 1
+        seen[SUCCESS, client, run] = (link.attempts - link.losses + 1) / (link.attempts + 2)
+    if not lost:
+        cell.peaks += cell.next_age - 1
         cell.next_age = cell.packet_age + 1
         seen[PENDING, client, run] = 0
         if known.arrivals:
@@ -168,8 +173,8 @@ def _switch_channels(game: Variant, client: Index, runs: range, slot: int) -> No
         link, cell = game.links[client, run], game.cells[client, run]
         chance = game.trace[U(game.rows[run]), client] if known.traced else cell.on_probability
         cell.on = rng.uniform(link.key, game.frames[run] * known.slots + slot) < chance
-        cell.on_probability = link.success + rho * (cell.on - link.success)
-        cell.belief = link.success + rho * (cell.belief - link.success)
+        cell.on_probability = cell.success + rho * (cell.on - cell.success)
+        cell.belief = cell.success + rho * (cell.belief - cell.success)
         if known.sees_state:
             seen[SUCCESS, client, run] = cell.on
         elif known.correlated and not known.unknown_p:
@@ -179,7 +184,9 @@ def _switch_channels(game: Variant, client: Index, runs: range, slot: int) -> No
 @implements(hooks.cost, Variant)
 def _cost(game: Variant, client: Index, run: Index) -> float:
     age = np.int64(game.ages[client, run])
-    return float(game.weights[client, run]) * age_cost(game.known, game.known.clients[client], age)
+    return float(of_run(game.weights, client, run)) * age_cost(
+        game.known, game.known.clients[client], age
+    )
 
 
 @implements(hooks.age, Variant)
@@ -198,13 +205,13 @@ def _cost_to_go(game: Variant, picks: Picks, run: Index, step: int) -> float:
     known, ahead, total = game.known, np.int64(step == game.known.steps), 0.0
     for client in range(U(len(game.ages))):
         age = game.cells[client, run].next_age + ahead
-        total += game.weights[client, run] * age_cost(known, known.clients[client], age)
+        total += of_run(game.weights, client, run) * age_cost(known, known.clients[client], age)
     for pick in range(picks.taken[run]):
         client = U(picks.actions[pick, run])
         cell, own = game.cells[client, run], known.clients[client]
         saved = age_cost(known, own, cell.next_age + ahead)
         saved -= age_cost(known, own, cell.packet_age + 1 + ahead)
-        total -= game.seen.values[SUCCESS, client, run] * game.weights[client, run] * saved
+        total -= game.seen.values[SUCCESS, client, run] * of_run(game.weights, client, run) * saved
     return total
 
 
@@ -219,7 +226,7 @@ class VariantGame(PaperGame):
         known = new_constants(network)
         paper, shape = self.arrays, self.arrays.ages.shape
         self.arrays = Variant(
-            Columns(np.zeros((len(COLUMNS), *shape), np.float32), PENDING),
+            Columns(by_run(runs, len(COLUMNS), network.clients, dtype=np.float32), PENDING),
             paper.ages,
             paper.weights,
             paper.links,
@@ -239,7 +246,7 @@ class VariantGame(PaperGame):
         game, seen = self.arrays, self.arrays.seen.values
         cells = np.zeros((self.network.clients, len(seeds)), CELL)
         cells["next_age"], cells["arrival_key"] = self._initial_ages, self._keys(seeds, rng.ARRIVAL)
-        cells["belief"] = cells["on_probability"] = game.links["success"][:, which]
+        cells["success"] = cells["belief"] = cells["on_probability"] = self._success[:, which]
         game.cells[:, which], game.past["changed"][:, which] = cells, -1
         game.frames[which], game.rows[which] = 0, self._first_rows(seeds)
         if game.known.unknown_p:
@@ -261,6 +268,9 @@ class VariantGame(PaperGame):
         """Where p is unknown it counts as ½, or the reward's scale would tell of it."""
         success, weights = super().clients_of(which)
         return np.full_like(success, 0.5) if self.arrays.known.unknown_p else success, weights
+
+    def _peaks(self, frames: int) -> Ints:
+        return self.arrays.cells["peaks"][:, : self.runs].copy()
 
     def reward_scales(self, which: Any) -> Floats:
         if self.network.options == ("knowledge",) and self.arrays.known.unknown_p:
@@ -300,7 +310,7 @@ def _redraw(game: Variant, arrival_keys: Seeds) -> None:
             if not known.sees_state:
                 chance = game.trace[game.rows[run], client] if known.traced else cell.belief
                 cell.on = rng.uniform(link.key, -1) < chance
-                cell.on_probability = link.success + own.correlation * (cell.on - link.success)
+                cell.on_probability = cell.success + own.correlation * (cell.on - cell.success)
 
 
 def estimated_scales(known: Constants, success: Floats, weights: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym import _rng as rng
-from aoi_gym._compiled import Index, Records, U, hook, implements, inlined, record, records
+from aoi_gym._compiled import Index, Records, U, by_run, hook, implements, inlined, record, records
 from aoi_gym._engine import hooks
 from aoi_gym._engine.sharing import Picks, Sharing
 from aoi_gym._problem import Floats, Ints, Seeds
@@ -29,38 +29,36 @@ def choose(chooser: Any, seen: Any, runs: range, scores: Floats, picks: Picks) -
 class Largest(NamedTuple):
     """Takes the items with the largest scores. Nothing but their number may limit them."""
 
-    lowest: float  # The least score that is taken.
-    tie: float  # Scores within this fraction of the largest are tied, and the lowest item wins.
-    best: Floats  # [run]
+    least: float  # Only scores above this are taken.
+    tie: float  # To come first, a later item must be ahead by more than this fraction.
+    bar: Floats  # [run]: what the next item must exceed.
+    leader: Floats  # [run]: an item's number, in the scores' type so that one vector holds both.
 
 
-def largest(runs: int, work_conserving: bool = True, tie: float = 0.0) -> Largest:
-    """Unless it is `work_conserving`, it takes only scores above 0."""
-    return Largest(-1.7e308 if work_conserving else 5e-324, tie, np.zeros(runs))
+def largest(scores: Floats, work_conserving: bool = True, tie: float = 0.0) -> Largest:
+    """For scores of this shape and type. Unless `work_conserving`, it takes only those above 0."""
+    real, rooms = scores.dtype.type, by_run(scores.shape[1], 2, dtype=scores.dtype)
+    return Largest(real(-np.inf if work_conserving else 0), real(tie), *rooms)
 
 
 @implements(choose, Largest)
 def _take_largest(chooser: Largest, seen: Any, runs: range, scores: Floats, picks: Picks) -> None:
-    best, actions, none = chooser.best, picks.actions, np.uint32(len(scores))
-    for pick in range(U(len(actions))):
+    (least, tie, bar, leader), real = chooser, scores.dtype.type
+    for pick in range(U(len(picks.actions))):
         for run in runs:
-            best[run], actions[pick, run] = chooser.lowest, none
+            bar[run], leader[run] = least, -1
         for item in range(U(len(scores))):
             for run in runs:
-                value, most = scores[item, run], best[run]
-                best[run] = value if value > most else most
+                value, before, earlier = scores[item, run], bar[run], leader[run]
+                # Adding 0 keeps the compiler from masked stores, which are slow on AMD processors.
+                bar[run] = (value + tie * abs(value) if value > before else before) + real(0)
+                leader[run] = (real(item) if value > before else earlier) + real(0)
         for run in runs:
-            best[run] -= chooser.tie * abs(best[run])
-        for above in range(len(scores), 0, -1):
-            item, number = U(above - 1), np.uint32(above - 1)
+            picks.actions[pick, run] = np.int32(leader[run])
+            picks.taken[run] = (picks.taken[run] if pick else 0) + (leader[run] >= 0)
+        if pick + U(1) < U(len(picks.actions)):
             for run in runs:
-                later = actions[pick, run]
-                actions[pick, run] = number if scores[item, run] >= best[run] else later
-        for run in runs:
-            picks.taken[run] = (picks.taken[run] if pick else 0) + (actions[pick, run] < none)
-        if pick + U(1) < U(len(actions)):
-            for run in runs:
-                scores[min(actions[pick, run], none - 1), run] = -np.inf
+                scores[max(np.int64(leader[run]), 0), run] = -np.inf
 
 
 class Diagram(NamedTuple):

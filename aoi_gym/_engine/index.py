@@ -14,10 +14,10 @@ from numba.types import CPointer, float32, float64, int64
 from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
-from aoi_gym._compiled import Index, Records, implements
+from aoi_gym._compiled import Index, Records, by_run, implements
 from aoi_gym._engine import hooks
-from aoi_gym._engine.playing import Blind, CompiledRule, Policy, new_scores
-from aoi_gym._engine.sharing import Sharing, padded
+from aoi_gym._engine.playing import Blind, CompiledRule, Policy
+from aoi_gym._engine.sharing import Sharing
 from aoi_gym._frozen import frozen
 from aoi_gym._problem import AnyNetwork, Floats, Game, Observations
 
@@ -39,7 +39,7 @@ def _is_pending(seen: Columns, item: Records, run: Index) -> bool:
 def read_columns(observations: Observations, shown: Sequence[str], names: Sequence[str]) -> Columns:
     """The columns `shown` of these rows, each in its place among the `names`."""
     rows = observations[:, :-2].reshape(len(observations), -1, len(shown))
-    values = np.zeros((len(names), rows.shape[1], padded(len(rows))), np.float32)
+    values = by_run(len(rows), len(names), rows.shape[1], dtype=np.float32)
     places = slice(None) if shown == names else list(map(names.index, shown))
     values[places, :, : len(rows)] = rows.T
     return Columns(values, names.index("pending"))
@@ -91,7 +91,7 @@ class IndexRule(CompiledRule):
             )
 
     @abc.abstractmethod
-    def chooser(self, runs: int) -> Any: ...
+    def chooser(self, scores: Floats) -> Any: ...
 
     def columns(self, game: Game) -> NDArray[np.float32]:
         """Those that the function reads, which the hook `fill_columns` keeps up to date."""
@@ -115,18 +115,18 @@ class IndexRule(CompiledRule):
         return []  # It reads all that it needs from the observation.
 
     def policy(self, game: Game) -> Policy:
-        return self._policy(game.runs, self.columns(game), game.network.steps_per_frame)
+        return self._policy(self.columns(game), game.network.steps_per_frame)
 
     def read(self, observations: Observations, memory: Any) -> tuple[Policy, Columns]:
         seen = read_columns(observations, self.network._layout.columns, self._names)
-        runs, steps = len(observations), frame_steps(observations)
         if self.compiles:
-            return self._policy(runs, seen.values, steps), seen
-        return Policy(Blind(), self.chooser(runs), self._in_python(seen.values, steps)), seen
+            return self._policy(seen.values, frame_steps(observations)), seen
+        scores = self._in_python(seen.values, frame_steps(observations))
+        return Policy(Blind(), self.chooser(scores), scores), seen
 
-    def _policy(self, runs: int, columns: NDArray[np.float32], steps: int) -> Policy:
-        rule = OwnIndex(self._compiled.ctypes, columns, steps)
-        return Policy(rule, self.chooser(runs), new_scores(columns.shape[1], runs))
+    def _policy(self, columns: NDArray[np.float32], steps: int) -> Policy:
+        scores = np.zeros(columns.shape[1:])
+        return Policy(OwnIndex(self._compiled.ctypes, columns, steps), self.chooser(scores), scores)
 
     def explain(self, policy: Policy, seen: Any) -> None:
         """Repeat the calls in Python, where the function's own error can be seen."""

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
-from aoi_gym._compiled import Index, Records, U, bare_kernel, inlined, linked
+from aoi_gym._compiled import Index, Records, U, bare_kernel, by_run, inlined, linked
 from aoi_gym._engine import hooks
 from aoi_gym._engine.choosing import Sets, Systematic, choose, new_draws
-from aoi_gym._engine.sharing import Picks, Sharing, new_picks, padded
+from aoi_gym._engine.sharing import Picks, Sharing, new_picks
 from aoi_gym._engine.simulator import totals
 from aoi_gym._engine.stepping import Accounts, Rows, begin_frame, end_frame, new_accounts, rows_of
 from aoi_gym._problem import (
@@ -45,10 +45,10 @@ class Blind(NamedTuple):
     unused: int = 0
 
 
-def new_scores(rows: int, runs: int, values: Floats | None = None) -> Floats:
-    scores = np.zeros((rows, padded(runs)))
-    if values is not None:
-        scores[:] = values[:, None]
+def fixed_scores(values: Floats, runs: int) -> Floats:
+    """The same in every run."""
+    scores = by_run(runs, len(values))
+    scores[:] = values[:, None]
     return scores
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from aoi_gym._compiled import Index, Records, U, inlined, record, records
+from aoi_gym._compiled import Index, Records, U, by_run, inlined, record, records
 from aoi_gym._problem import Ints
 
 # `own` is its number among its candidate's actions, from 1. The column "chosen" shows that.
@@ -62,19 +62,11 @@ def new_sharing(
 def new_picks(sharing: Sharing, runs: int) -> Picks:
     places = len(sharing.starts) - 1 if sharing.steps > 1 else 0  # One pick meets no other.
     return Picks(
-        np.zeros(runs, np.uint32),
-        np.zeros((sharing.steps, padded(runs)), np.uint32),
+        by_run(runs, dtype=np.uint32)[:runs],
+        by_run(runs, sharing.steps, dtype=np.uint32),
         np.zeros((runs, places), np.int32),
         np.repeat(sharing.capacities[None], runs, axis=0),
     )
-
-
-def padded(runs: int) -> int:
-    """The length of a last axis for so many runs.
-
-    Rows that lay a multiple of 4 kB apart would evict each other from the cache.
-    """
-    return runs + 16 if runs % 128 == 0 else runs
 
 
 @inlined

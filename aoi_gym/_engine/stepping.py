@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._compiled import Index, U, inlined, step_kernel
+from aoi_gym._compiled import Index, U, by_run, inlined, step_kernel
 from aoi_gym._engine import hooks
 from aoi_gym._engine.histogram import age_bin
-from aoi_gym._engine.sharing import Picks, Sharing, fits, padded, take
+from aoi_gym._engine.sharing import Picks, Sharing, fits, take
 from aoi_gym._problem import AnyNetwork, Floats, Ints, Observations
 
 _MOST_RUNS = 128  # That are stepped together: their observations should stay in the cache.
@@ -53,12 +53,12 @@ class Rows(NamedTuple):
 
 def new_accounts(clients: int, runs: int) -> Accounts:
     return Accounts(
-        frames=np.zeros(runs, np.int64),
-        cost=np.zeros(runs),
-        total=np.zeros(runs),
-        rounding=np.zeros(runs),
-        prices=np.zeros(runs),
-        ages=np.zeros((clients, padded(runs)), np.int64),
+        frames=by_run(runs, dtype=np.int64)[:runs],
+        cost=by_run(runs)[:runs],
+        total=by_run(runs)[:runs],
+        rounding=by_run(runs)[:runs],
+        prices=by_run(runs)[:runs],
+        ages=by_run(runs, clients, dtype=np.int64),
         histogram=np.zeros((0, 0), np.int64),
     )
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
 from aoi_gym import _rng as rng
-from aoi_gym._compiled import Index, Records, U, bare_kernel, implements, inlined, record
+from aoi_gym._compiled import Index, Records, U, bare_kernel, by_run, implements, inlined, record
 from aoi_gym._engine import hooks
-from aoi_gym._engine.sharing import Picks, padded
+from aoi_gym._engine.sharing import Picks
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.tables import Chains, Tables
 from aoi_gym._problem import Floats, Game, Ints, Observations, Seeds, Totals
@@ -22,8 +22,7 @@ from aoi_gym.models._table import Table
 _LONGEST_TURN = 32
 LARGEST_COST = 1e140  # In a potential, so that the square of a difference is a number.
 _SATURATED = 1e6  # Ten million times a good policy's scaled reward.
-# `previous` is its state in the last slot.
-_CELL = record(key="u8", previous="u4", truncated="u4")
+_CELL = record(key="u8", truncated="i8")
 _DEBT = record(usage="u8", sign="f8", total="?")
 
 
@@ -39,8 +38,9 @@ class Clients(NamedTuple):
     seen: States
     chains: Chains
     items: Records
+    previous: NDArray[np.uint32]  # [client, run]: the states in the last slot.
     cells: Records  # [client, run]
-    sums: Floats  # [the attempts and then each usage, client, run]
+    sums: Floats  # [client, run, as in `Chains.usage`]
     debts: Records
     limits: Floats  # [debt, client], with NaN for none.
     rows: NDArray[np.float32]  # [state, column] at a slot's start, with at least 4 columns.
@@ -53,42 +53,53 @@ class Clients(NamedTuple):
 @implements(hooks.step, Clients)
 def _step(game: Clients, slot: hooks.Slot, runs: range) -> bool:
     """Every client waits, and then those that were picked move by their actions instead."""
-    chains, numbers, cells, sums = game.chains, game.seen.numbers, game.cells, game.sums
-    headroom, usages = np.int32(2**31 - 1), U(chains.usage.shape[2])
-    for client in range(U(len(numbers))):
+    has_room = _let_all_wait(game, slot.frames, runs)
+    chains, numbers = game.chains, game.seen.numbers
+    taken, actions = slot.picks.taken, slot.picks.actions
+    for pick in range(U(len(actions))):
         for run in runs:
-            number, cell = numbers[client, run], cells[client, run]
-            state = chains.states[number]
-            following, truncated, headroom = (
-                state.next,
-                state.truncated,
-                min(headroom, state.headroom),
-            )
-            cell.previous, cell.truncated = number, cell.truncated + truncated
-            numbers[client, run] = following
-        if chains.random_waiting:
-            for run in runs:
-                cell = cells[client, run]
-                move = chains.moves[cell.previous, 0]
-                numbers[client, run] = _draw(move, chains.outcomes, cell.key, slot.frames[run] + 1)
-        if chains.waiting_usage:
-            for name in range(usages):
-                for run in runs:
-                    used = chains.usage[cells[client, run].previous, 0, name]
-                    sums[name + U(1), client, run] += used
-    for run in runs:
-        for pick in range(slot.picks.taken[run]):
-            item = game.items[slot.picks.actions[pick, run]]
-            client, action, cell = item.candidate, item.own, cells[item.candidate, run]
-            move, amounts = chains.moves[cell.previous, action], chains.usage[cell.previous, action]
-            numbers[client, run] = _draw(move, chains.outcomes, cell.key, slot.frames[run] + 1)
-            sums[0, client, run] += 1
-            for name in range(usages):
-                sums[name + U(1), client, run] += amounts[name]
+            if pick < taken[run]:
+                item = game.items[actions[pick, run]]
+                client, action = item.candidate, item.own
+                before, key = game.previous[client, run], game.cells[client, run].key
+                move = chains.moves[before, action]
+                numbers[client, run] = _draw(move, chains.outcomes, key, slot.frames[run] + 1)
+                _add(chains.usage[before, action], game.sums[client, run])
     for debt in range(U(len(game.debts))):
         for run in runs:
             _update_debt(game, debt, run, slot.frames[run] + 1)
-    return bool(headroom > game.margin)
+    return has_room
+
+
+@inlined
+def _let_all_wait(game: Clients, slots: Ints, runs: range) -> bool:
+    chains, numbers, previous, has_room = game.chains, game.seen.numbers, game.previous, True
+    for client in range(U(len(numbers))):
+        for run in runs:
+            number = numbers[client, run]
+            following, calm = chains.waits[number].next, chains.waits[number].calm
+            previous[client, run], numbers[client, run] = number, following
+            if calm <= game.margin:
+                game.cells[client, run].truncated += chains.states[number].truncated
+                has_room &= chains.states[number].headroom > game.margin
+        if chains.random_waiting:
+            for run in runs:
+                move, key = chains.moves[previous[client, run], 0], game.cells[client, run].key
+                numbers[client, run] = _draw(move, chains.outcomes, key, slots[run] + 1)
+        if chains.waiting_usage:
+            for run in runs:
+                _add(chains.usage[previous[client, run], 0], game.sums[client, run])
+    return has_room
+
+
+@inlined
+def _add(amounts: Floats, sums: Floats) -> None:
+    """Two at a time, since a loop that might be vectorized costs more to enter than this takes."""
+    name = U(0)
+    while name < U(len(sums)):
+        other = name + U(1)
+        sums[name], sums[other] = sums[name] + amounts[name], sums[other] + amounts[other]
+        name += U(2)
 
 
 @inlined
@@ -105,7 +116,7 @@ def _draw(move: Records, outcomes: Records, key: np.uint64, count: Index) -> np.
 @inlined
 def _update_debt(game: Clients, number: Index, run: Index, slots: int) -> None:
     debt, limits, total = game.debts[number], game.limits[number], 0.0
-    used = game.sums[debt.usage + U(1)]
+    used = game.sums[:, :, debt.usage]
     if debt.total:
         for client in range(U(len(limits))):
             total += used[client, run]
@@ -185,15 +196,15 @@ class MarkovGame(Game):
         # Where costs can be vast, scaled rewards saturate, so that training survives.
         if any(t.cap is not None or abs(t.costs).max() > checks.HUGE for t in set(network._tables)):
             self.largest_reward = _SATURATED
-        shape, debts = (network.clients, padded(runs)), network._debts
-        numbers = np.repeat(tables.first_states.astype(np.uint32)[:, None], shape[1], axis=1)
-        cells = np.zeros(shape, _CELL)
-        cells["previous"] = numbers
+        numbers, debts = by_run(runs, network.clients, dtype=np.uint32), network._debts
+        shape, cells = numbers.shape, np.zeros(numbers.shape, _CELL)
+        numbers[:] = tables.first_states[:, None]
         self.arrays = Clients(
             seen=States(numbers, np.zeros((len(debts), *shape), np.float32), tables.legal),
             items=self.sharing.items,
+            previous=numbers.copy(),
             cells=cells,
-            sums=np.zeros((1 + len(network._usages), *shape)),
+            sums=np.zeros((*shape, tables.chains.usage.shape[2])),
             debts=np.array(
                 [(network._usages.index(d.usage), d.sign, d.total) for d in debts], _DEBT
             ),
@@ -213,9 +224,10 @@ class MarkovGame(Game):
     def reset(self, which: Any, seeds: Seeds, network_seeds: Seeds) -> None:
         game, cells = self.arrays, np.zeros((self.network.clients, len(seeds)), _CELL)
         cells["key"] = rng.stream_keys(seeds, rng.CHANNEL, self.network.clients).T
-        _draw_starts(game.chains.starts, game.chains.outcomes, cells)
-        game.cells[:, which], game.seen.numbers[:, which] = cells, cells["previous"]
-        game.sums[..., which] = game.seen.debts[..., which] = 0
+        starts = np.empty(cells.shape, np.uint32)
+        _draw_starts(game.chains.starts, game.chains.outcomes, cells, starts)
+        game.cells[:, which], game.seen.numbers[:, which] = cells, starts
+        game.sums[:, which] = game.seen.debts[..., which] = 0
 
     def redraw(self, seeds: Seeds) -> None:
         keys = rng.stream_keys(seeds, rng.CHANNEL, self.network.clients)
@@ -231,7 +243,7 @@ class MarkovGame(Game):
         if self.tables is tables and margin == game.margin:
             return False
         if self.tables is not tables:
-            for numbers in (game.seen.numbers, game.cells["previous"]):
+            for numbers in (game.seen.numbers, game.previous):
                 numbers[:] = self.tables.renumbered(tables, numbers.T).T
         seen = game.seen._replace(legal=self.tables.legal)
         self.arrays = game._replace(seen=seen, margin=margin, **self._of_tables())
@@ -242,25 +254,26 @@ class MarkovGame(Game):
         self.arrays.seen.numbers[:, : self.runs] = self.tables.renumbered(tables, states).T
 
     def usage(self, actions: Ints) -> dict[str, Floats]:
-        amounts = self.tables.usage[self.arrays.cells["previous"][:, : self.runs].T, actions]
+        amounts = self.tables.usage[self.arrays.previous[:, : self.runs].T, actions]
         return {name: amounts[..., place] for place, name in enumerate(self.network._usages)}
 
     def totals(self, totals: Totals, frames: int) -> Totals:
         network, cells = self.network, self.arrays.cells[:, : self.runs].T
-        attempts, *used = (sums[:, : self.runs].T.copy() for sums in self.arrays.sums)
+        *used, attempts = self.arrays.sums[:, : self.runs].T.copy()
         counts = {"attempts": attempts.astype(int), "truncated": cells["truncated"].astype(int)}
         if self.tables.has_ages:
             counts["ages"] = totals.counts["ages"]
-        usage = {name: own / frames for name, own in zip(network._usages, used, strict=True)}
+        usage = {name: own / frames for name, own in zip(network._usages, used, strict=False)}
         violations = _violations(network, usage) if network._debts else None
         return totals._replace(counts=counts, usage=usage, violations=violations)
 
 
 @bare_kernel
-def _draw_starts(starts: Records, outcomes: Records, cells: Records) -> None:
+def _draw_starts(starts: Records, outcomes: Records, cells: Records, numbers: Any) -> None:
     for client in range(len(cells)):
-        for cell in cells[client]:
-            cell.previous = _draw(starts[client], outcomes, cell.key, np.int64(0))
+        for run in range(cells.shape[1]):
+            key = cells[client, run].key
+            numbers[client, run] = _draw(starts[client], outcomes, key, np.int64(0))
 
 
 def _violations(network: MarkovNetwork, usage: dict[str, Floats]) -> Floats:

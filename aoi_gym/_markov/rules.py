@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym._compiled import Records, U, implements
+from aoi_gym._compiled import Records, U, by_run, implements
 from aoi_gym._engine import choosing, hooks, playing
-from aoi_gym._engine.playing import Blind, CompiledRule, Policy, new_scores
+from aoi_gym._engine.playing import Blind, CompiledRule, Policy, fixed_scores
 from aoi_gym._engine.search import search
-from aoi_gym._engine.sharing import Sharing, padded
+from aoi_gym._engine.sharing import Sharing
 from aoi_gym._markov.game import States
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.tables import Tables
@@ -30,17 +30,20 @@ class Ranking(NamedTuple):
     scores: Floats  # [action, row], with -inf where it is not to be taken.
     effects: Floats  # [row, action, debt]: what the action adds to the debt.
     prices: Floats  # [client, debt, (the price that `scores` hold, the multiplier, the gain)]
+    has_gaps: bool  # Whether any score is NaN.
 
 
 @implements(hooks.score, Ranking)
 def _look_up(rule: Ranking, seen: States, runs: range, scores: Floats) -> None:
-    fails = False
     for at in range(U(len(scores))):
         client, action = rule.items[at].candidate, rule.items[at].own
         shift, own = rule.shifts[client], rule.scores[action]
         for run in runs:
-            score = scores[at, run] = own[U(seen.numbers[client, run] + shift)]
-            fails |= score != score
+            scores[at, run] = own[U(seen.numbers[client, run] + shift)]
+        if rule.has_gaps:
+            for run in runs:
+                if np.isnan(scores[at, run]):
+                    raise hooks.NoScoreError
         for debt in range(U(rule.effects.shape[2])):
             prices = rule.prices[client, debt]
             held, multiplier, gain = prices[0], prices[1], prices[2]
@@ -48,8 +51,6 @@ def _look_up(rule: Ranking, seen: States, runs: range, scores: Floats) -> None:
                 price = max(0.0, multiplier + gain * seen.debts[debt, client, run])
                 effect = rule.effects[U(seen.numbers[client, run] + shift), action, debt]
                 scores[at, run] -= (price - held) * effect
-    if fails:
-        raise hooks.NoScoreError
 
 
 class JointStates(NamedTuple):
@@ -72,15 +73,17 @@ def _find_row(rule: JointStates, seen: States, runs: range, scores: Floats) -> N
         scores[0, run] = choosing.first_above(rule.codes[:-1], U(0), code - 1)
 
 
-def best_set_chooser(sharing: Sharing, runs: int, work_conserving: bool) -> Any:
+def best_set_chooser(sharing: Sharing, scores: Floats, work_conserving: bool) -> Any:
     if sharing.steps == 1:
-        return choosing.largest(runs, work_conserving)
+        return choosing.largest(scores, work_conserving)
     return search(sharing, work_conserving)
 
 
 def best_set_function(sharing: Sharing) -> Callable[[Floats], Ints]:
     """From each item's score to the best feasible set, in order."""
-    find = playing.best_set_finder(best_set_chooser(sharing, 1, not sharing.idle), sharing)
+    find = playing.best_set_finder(
+        best_set_chooser(sharing, np.zeros((0, 1)), not sharing.idle), sharing
+    )
     return lambda scores: np.sort(find(scores))
 
 
@@ -118,7 +121,7 @@ class MarkovRule(CompiledRule):
     def read(self, observations: Observations, memory: Any) -> tuple[Policy, States]:
         network, runs = self.network, len(observations)
         tables, states = network._problem.growth.locate(observations)
-        numbers = np.zeros((network.clients, padded(runs)), np.uint32)
+        numbers = by_run(runs, network.clients, dtype=np.uint32)
         debts = np.zeros((len(network._debts), *numbers.shape), np.float32)
         rows = observations[:, :-2].reshape(runs, network.clients, -1)
         numbers[:, :runs], debts[..., :runs] = states.T, rows[..., -2 - len(debts) : -2].T
@@ -186,11 +189,13 @@ class Ranker(MarkovRule):
             prices = np.array(self._prices, order="C")
         shifts = np.array(firsts, np.int64) - tables.first_states
         by_action = np.where(legal, clipped, -np.inf).T.copy()
-        return Ranking(self.sharing.items, shifts, by_action, amounts, prices)
+        return Ranking(
+            self.sharing.items, shifts, by_action, amounts, prices, bool(np.isnan(by_action).any())
+        )
 
     def _policy(self, rule: Ranking, runs: int) -> Policy:
-        chooser = best_set_chooser(self.sharing, runs, self._work_conserving)
-        return Policy(rule, chooser, new_scores(len(rule.items), runs))
+        scores = by_run(runs, len(rule.items))
+        return Policy(rule, best_set_chooser(self.sharing, scores, self._work_conserving), scores)
 
     def explain(self, policy: Policy, seen: States) -> None:
         run, at = np.argwhere(np.isnan(policy.scores.T))[0]
@@ -227,7 +232,7 @@ class RandomizedRule(MarkovRule):
         return Blind()
 
     def _policy(self, rule: Blind, runs: int) -> Policy:
-        return Policy(rule, self._chooser, new_scores(len(self._scores), runs, self._scores))
+        return Policy(rule, self._chooser, fixed_scores(self._scores, runs))
 
     def shares(self) -> Floats:
         return self._shares.copy()
@@ -250,7 +255,7 @@ class OptimalRule(MarkovRule):
         return JointStates(self._strides, self._codes, shifts, np.concatenate(digits))
 
     def _policy(self, rule: JointStates, runs: int) -> Policy:
-        return Policy(rule, self._chooser, new_scores(1, runs))
+        return Policy(rule, self._chooser, by_run(runs, 1))
 
 
 def pilot_costs(rule: MarkovRule, slots: tuple[int, int]) -> Floats:

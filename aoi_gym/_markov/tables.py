@@ -16,8 +16,9 @@ from aoi_gym.models._table import Table
 
 _MAX_MOVES = 200_000_000
 CERTAIN = 2**52  # Above every draw.
-# `cost` is that of waiting, and `next` is where waiting leads if that is certain.
-STATE = record(cost="f8", age="u4", truncated="u4", next="u4", headroom="i4")
+STATE = record(cost="f8", age="u4", truncated="u2", headroom="u2")  # `cost` is that of waiting.
+# Where waiting leads if that is certain; and the headroom again, but 0 in a truncated state.
+WAIT = record(next="u4", calm="u4")
 # A draw below `bound` leads to `next[0]` and any other to `next[1]`, unless the move has more than
 # two outcomes, which then begin at `outcomes`. `cost` is what the action adds to that of waiting.
 MOVE = record(bound="i8", next="2u4", cost="f8", outcomes="u4")
@@ -29,9 +30,10 @@ class Chains(NamedTuple):
 
     starts: Records  # The move to each client's first state.
     states: Records
+    waits: Records
     moves: Records  # [state, action]
     outcomes: Records
-    usage: Floats  # [state, action, name], over that of waiting.
+    usage: Floats  # [state, action, each usage and then the attempts], over that of waiting.
     random_waiting: bool  # Whether waiting is ever left to chance.
     waiting_usage: bool  # Whether waiting ever uses anything.
     priced: bool  # Whether any action costs other than waiting.
@@ -149,16 +151,20 @@ class Tables:
         all_moves = self.joined(moves)
         np.subtract(costs, costs[:, :1], out=all_moves["cost"], where=np.isfinite(costs[:, :1]))
         states = np.zeros(len(costs), STATE)
-        states["cost"], states["next"] = costs[:, 0], all_moves["next"][:, 0, 0]
+        states["cost"] = costs[:, 0]
         states["truncated"] = np.concatenate([t.truncated & ~t.edge for t in self.distinct])
-        states["headroom"] = np.minimum(self.headroom, 2**31 - 1)
+        states["headroom"] = np.minimum(self.headroom, 2**16 - 1)
         if self.has_ages:
             states["age"] = self.ages
-        usage = self.usage.copy()
+        calm = np.where(states["truncated"], 0, states["headroom"])
+        names = len(self.network._usages)
+        usage = np.pad(self.usage, ((0, 0), (0, 0), (0, 2 - names % 2)))  # Added two at a time.
         usage[:, 1:] -= usage[:, :1]
+        usage[:, 1:, -1] = 1
         return Chains(
             records(MOVE, outcomes=[starts[table] for table in self.of]),
             states,
+            records(WAIT, next=all_moves["next"][:, 0, 0], calm=calm),
             all_moves,
             np.concatenate(outcomes, dtype=OUTCOME),
             usage,

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym import _rng as rng
-from aoi_gym._compiled import Index, Records, U, implements, inlined, record, records
+from aoi_gym._compiled import Index, Records, U, by_run, implements, inlined, record, records
 from aoi_gym._engine import hooks
-from aoi_gym._engine.sharing import Picks, Sharing, new_sharing, padded
+from aoi_gym._engine.sharing import Picks, Sharing, new_sharing
 from aoi_gym._multihop import estimates
 from aoi_gym._multihop.graph import COLUMNS, Graph
 from aoi_gym._multihop.network import MultiHopNetwork
@@ -186,7 +186,7 @@ class MultiHopGame(Game):
         self, network: MultiHopNetwork, model: Model, sharing: Sharing, runs: int, shaped: bool
     ) -> None:
         self.network, self.sharing, self.runs = network, sharing, runs
-        graph, shape = network._graph, (len(model.copies), padded(runs))
+        graph, ages = network._graph, by_run(runs, len(model.copies), dtype=np.int32)
         terms = np.zeros(0, _TERM)
         if shaped:
             copies, coefficients, ends = estimates.potential_terms(graph)
@@ -194,11 +194,11 @@ class MultiHopGame(Game):
             terms["first"][[0, *ends[:-1]]] = 1
         rooms = np.zeros(len(model.copies), np.int32), np.zeros((model.steps, 2))
         self.arrays = Relay(
-            Ages(np.zeros(shape, np.int32), model, np.zeros((3, *shape), np.float32)),
+            Ages(ages, model, by_run(runs, 3, len(ages), dtype=np.float32)),
             graph.weights.astype(float),
             np.zeros(runs, np.uint64),
-            np.zeros((int(model.candidates["counter"].max()) + 1, shape[1]), np.uint32),
-            np.zeros(shape, _RECEIVED),
+            by_run(runs, int(model.candidates["counter"].max()) + 1, dtype=np.uint32),
+            np.zeros(ages.shape, _RECEIVED),
             Staleness(terms, *rooms, float(terms["coefficient"].sum())),
         )
 

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._compiled import Index, Records, U, implements, in_own_memory, inlined, record
+from aoi_gym._compiled import Index, Records, U, by_run, implements, in_own_memory, inlined, record
 from aoi_gym._engine import choosing, hooks, index
-from aoi_gym._engine.playing import Blind, CompiledRule, Policy, new_scores
+from aoi_gym._engine.playing import Blind, CompiledRule, Policy
 from aoi_gym._engine.search import InOrder, search
 from aoi_gym._engine.sharing import Sharing, padded
+from aoi_gym._engine.sharing import Sharing
+from aoi_gym._multihop.baselines.frequencies import Schedule
 from aoi_gym._multihop.bounds import mean_delay
 from aoi_gym._multihop.frequencies import Schedule
 from aoi_gym._multihop.game import WIDTH, Ages, Model
@@ -155,7 +157,7 @@ class GraphRule(CompiledRule):
 
     def read(self, observations: Observations, memory: Any) -> tuple[Policy, Ages]:
         model, runs = self.model, len(observations)
-        ages = np.zeros((len(model.copies), padded(runs)), np.int32)
+        ages = by_run(runs, len(model.copies), dtype=np.int32)
         shown = observations[:, _RECEIVER_AGE:-2:WIDTH]
         ages[model.candidates["receiver"], :runs] = np.minimum(np.maximum(shown.T, 0), 2e9)
         return self._policy(runs, memory), Ages(ages, model, np.zeros((0, 0, 0), np.float32))
@@ -168,7 +170,7 @@ class GraphRule(CompiledRule):
             rule = rule._replace(least=np.zeros((1, len(rule.terms)), np.int32))
         if memory is not None:
             rule = rule._replace(memory=memory.reshape(runs, -1, 2))
-        return Policy(rule, in_own_memory(self._chooser), new_scores(len(self.scored), runs))
+        return Policy(rule, in_own_memory(self._chooser), by_run(runs, len(self.scored)))
 
     @property
     def slot_work(self) -> int:
@@ -249,13 +251,13 @@ class IndexRule(index.IndexRule):
         super().__init__(network, sharing, function, arguments, COLUMNS)
         self._rows = model.template[:-2].reshape(-1, WIDTH)
 
-    def chooser(self, runs: int) -> Any:
+    def chooser(self, scores: Floats) -> Any:
         if self.sharing.steps == 1:
-            return choosing.largest(runs)
+            return choosing.largest(scores)
         return search(self.sharing, True, InOrder())
 
     def columns(self, game: Game) -> NDArray[np.float32]:
-        columns = np.zeros((WIDTH, len(self._rows), padded(game.runs)), np.float32)
+        columns = by_run(game.runs, WIDTH, len(self._rows), dtype=np.float32)
         columns[..., : game.runs] = self._rows.T[..., None]
         return columns
 
