@@ -145,6 +145,12 @@ def by_run(runs: int, *leading: int, dtype: Any = float) -> Any:
     return np.ndarray(shape, dtype, memory, offset=-memory.ctypes.data % 64)
 
 
+@inlined
+def of_run(values: Any, row: Index, run: Index) -> Any:
+    """From `[row, run]`, or from `[row]` if all runs share it, which leaves more in the cache."""
+    return values[row] if values.ndim == 1 else values[row, run]
+
+
 def in_own_memory(value: Any) -> Any:
     """`value` with a copy of each array in it, through tuples too.
 

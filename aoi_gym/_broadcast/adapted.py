@@ -25,7 +25,6 @@ from aoi_gym._broadcast.variants import (
     QUEUE_LENGTH,
 )
 from aoi_gym._compiled import (
-    Index,
     Records,
     U,
     bare_kernel,
@@ -45,55 +44,46 @@ Seen = NDArray[np.float32]  # One client's columns in one run.
 TERMS = record(p="f8", wait="f8", share="f8", abandoned="?")
 
 
-class AdaptedIndex(NamedTuple):
+class Adapted(NamedTuple):
     policy: int
     known: Constants
     terms: Records  # [run, client]
-
-
-class AdaptedShares(NamedTuple):
-    known: Constants
-    terms: Records
+    ends: Floats  # Those of Randomized's lottery.
     room: Floats  # [client]
 
 
-@implements(hooks.prepare, AdaptedIndex)
-def _prepare_index(rule: AdaptedIndex, seen: Columns, runs: range, scores: Floats) -> None:
+@implements(hooks.prepare, Adapted)
+def _prepare(rule: Adapted, seen: Columns, runs: range, scores: Floats) -> None:
     if rule.policy != GREEDY:
         fill_terms(rule.known, seen.values, rule.terms, rule.policy)
 
 
-@implements(hooks.score, AdaptedIndex)
-def _score(rule: AdaptedIndex, seen: Columns, runs: range, scores: Floats) -> None:
+@implements(hooks.score, Adapted)
+def _score(rule: Adapted, seen: Columns, runs: range, scores: Floats) -> None:
     known, values = rule.known, seen.values
     if rule.policy == GREEDY:
         return score_ages(values, runs, scores)
     if known.unknown_p:
         fill_terms(known, values, rule.terms, rule.policy)
+    if rule.policy == RANDOMIZED:
+        return _add_up_shares(rule, values, runs)
     for c in range(U(len(scores))):
         for run in runs:
             terms = rule.terms[run, c]
             scores[c, run] = _index(known, known.clients[c], terms, values[:, c, run], rule.policy)
 
 
-@implements(hooks.prepare, AdaptedShares)
-def _prepare_shares(rule: AdaptedShares, seen: Columns, runs: range, scores: Floats) -> None:
-    fill_terms(rule.known, seen.values, rule.terms, np.int64(RANDOMIZED))
-
-
-@implements(hooks.score, AdaptedShares)
-def _add_up_shares(rule: AdaptedShares, seen: Columns, runs: range, scores: Floats) -> None:
+@inlined
+def _add_up_shares(rule: Adapted, seen: NDArray[np.float32], runs: range) -> None:
     """Where the channels' states are seen, those that are on take over the others' shares."""
     known, shares, channels = rule.known, rule.room, rule.known.steps // rule.known.slots
-    if known.unknown_p:
-        fill_terms(known, seen.values, rule.terms, np.int64(RANDOMIZED))
     for run in runs:
         total, live, running = 0.0, 1e-300, 0.0
         for c in range(U(len(shares))):
             shares[c] = rule.terms[run, c].share
             if known.sees_state:
                 total += shares[c]
-                shares[c] *= seen.values[SUCCESS, c, run]
+                shares[c] *= seen[SUCCESS, c, run]
                 live += shares[c]
         if known.sees_state:
             for c in range(U(len(shares))):
@@ -101,11 +91,11 @@ def _add_up_shares(rule: AdaptedShares, seen: Columns, runs: range, scores: Floa
             _one_channel_each(shares, channels)
         for c in range(U(len(shares))):
             running += shares[c] * channels
-            scores[c, run] = running
+            rule.ends[c + U(1), run] = running
 
 
 @bare_kernel
-def fill_terms(known: Constants, seen: NDArray[np.float32], terms: Records, policy: Index) -> None:
+def fill_terms(known: Constants, seen: NDArray[np.float32], terms: Records, policy: int) -> None:
     for run in range(len(terms)):
         for c in range(len(known.clients)):
             own, columns = terms[run, c], seen[:, c, run]

@@ -1,13 +1,12 @@
 """The four policies of Kadota et al. (2018). `adapted.py` has their forms under options."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._broadcast.game import AGE, PENDING, SUCCESS, WEIGHT, of_run
-from aoi_gym._compiled import U, implements, inlined
+from aoi_gym._broadcast.game import AGE, PENDING
+from aoi_gym._compiled import U, implements, inlined, of_run
 from aoi_gym._engine import hooks
 from aoi_gym._engine.index import Columns
 from aoi_gym._problem import Floats
@@ -28,8 +27,11 @@ class PaperIndex(NamedTuple):
     offsets: Floats
 
 
-class PaperShares(NamedTuple):
-    unused: int = 0
+def paper_shares(success: Floats, weights: Floats) -> Floats:
+    """Randomized draws a client with probability β / Σβ, where β = √(α/p)."""
+    with np.errstate(all="ignore"):
+        beta = np.sqrt(weights.astype(float) / success)
+        return beta / beta.sum(axis=0)
 
 
 def whittle_offset(success: Floats, slots: int) -> Floats:
@@ -48,6 +50,8 @@ def paper_index(policy: int, success: Floats, weights: Floats, slots: int) -> Pa
 def _score(rule: PaperIndex, seen: Columns, runs: range, scores: Floats) -> None:
     if rule.policy == GREEDY:
         return score_ages(seen.values, runs, scores)
+    if rule.policy == RANDOMIZED:
+        return None
     ages, pending = seen.values[AGE], seen.values[PENDING]
     for client in range(U(len(scores))):
         for run in runs:
@@ -64,18 +68,3 @@ def score_ages(seen: NDArray[np.float32], runs: range, scores: Floats) -> None:
         for run in runs:
             age = seen[AGE, client, run]
             scores[client, run] = age if seen[PENDING, client, run] > 0 else _NEVER
-
-
-@implements(hooks.prepare, PaperShares)
-def _add_up_shares(rule: PaperShares, seen: Columns, runs: range, scores: Floats) -> None:
-    """Randomized draws a client with probability β / Σβ, where β = √(α/p)."""
-    values = seen.values
-    for run in runs:
-        total = 0.0
-        for client in range(U(len(scores))):
-            total += math.sqrt(
-                np.float64(values[WEIGHT, client, run]) / values[SUCCESS, client, run]
-            )
-            scores[client, run] = total
-        for client in range(U(len(scores))):
-            scores[client, run] /= total

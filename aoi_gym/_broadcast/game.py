@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from aoi_gym import _rng as rng
 from aoi_gym._broadcast.network import BroadcastNetwork, Network, RandomNetworks
 from aoi_gym._broadcast.options import COLUMNS
-from aoi_gym._compiled import Index, Records, U, by_run, implements, inlined, record
+from aoi_gym._compiled import Index, Records, U, by_run, implements, inlined, of_run, record
 from aoi_gym._engine import hooks
 from aoi_gym._engine.index import Columns
 from aoi_gym._engine.sharing import Picks, new_sharing
@@ -27,12 +27,6 @@ class Paper(NamedTuple):
     shown: NDArray[np.uint64]  # The columns of `seen` that an observation has.
     slots: int  # T
     steps: int  # In a frame: T, or the number of channels.
-
-
-@inlined
-def of_run(values: Floats, client: Index, run: Index) -> Any:
-    """What all runs share has no axis for them, which keeps more of the rest in the cache."""
-    return values[client] if values.ndim == 1 else values[client, run]
 
 
 @implements(hooks.step, Paper)

@@ -17,8 +17,9 @@ from aoi_gym._broadcast.shares import best_shares
 from aoi_gym._broadcast.variants import ChannelsGame, VariantGame
 from aoi_gym._compiled import by_run
 from aoi_gym._engine import index
-from aoi_gym._engine.choosing import Largest, Systematic, largest
-from aoi_gym._engine.playing import Blind, CompiledRule, Policy, fixed_scores
+from aoi_gym._engine.choosing import Largest, largest
+from aoi_gym._engine.lotteries import Systematic, systematic
+from aoi_gym._engine.playing import CompiledRule, Policy
 from aoi_gym._engine.sharing import new_sharing
 from aoi_gym._observation import unpack
 from aoi_gym._problem import AnyNetwork, Floats, Game, Ints, Observations, Rule, Seeds
@@ -64,7 +65,7 @@ class FormulaRule(CompiledRule):
         self.network, self._number = network, number
         self.sharing = new_sharing(network._action_candidates, [network.channels])
         self._shown, self._kept = network._layout.columns, _columns(network)
-        self._is_variant = _is_variant(network)
+        self._is_adapted = _is_variant(network)
 
     def policy(self, game: Game) -> Policy:
         values = game.arrays.seen.values
@@ -76,14 +77,22 @@ class FormulaRule(CompiledRule):
         return self._policy(len(observations), index.frame_steps(observations), seen.values), seen
 
     def _policy(self, runs: int, steps: int, columns: Any) -> Policy:
+        """`columns` lacks the axis of the runs if p and α are the same in all."""
+        clients, number = self.network.clients, self._number
         rule: Any
-        if self._is_variant:
-            rule = adapted.AdaptedIndex(self._number, self._known(steps), self._terms(runs))
+        if self._is_adapted:
+            lottery = Systematic(self.sharing.items, by_run(runs, clients + 1))
+            terms, room = np.zeros((runs, clients), adapted.TERMS), np.zeros(clients)
+            rule = adapted.Adapted(number, self._known(steps), terms, lottery.ends, room)
         else:
-            slots = steps if self.network.channels == 1 else 1
-            rule = formulas.paper_index(self._number, columns[SUCCESS], columns[WEIGHT], slots)
-        scores = by_run(runs, self.network.clients, dtype=float if self._is_variant else np.float32)
-        return Policy(rule, largest(scores, tie=formulas.TIE), scores)
+            success, weights = columns[SUCCESS], columns[WEIGHT]
+            lottery = self._lottery(success, weights)
+            rule = formulas.paper_index(number, success, weights, steps // self.network.channels)
+        scores = by_run(runs, clients, dtype=float if self._is_adapted else np.float32)
+        return Policy(rule, lottery, largest(scores, tie=formulas.TIE), scores)
+
+    def _lottery(self, success: Floats, weights: Floats) -> Systematic:
+        return Systematic(self.sharing.items, np.zeros((0,) * success.ndim))
 
     @functools.cached_property
     def _constants(self) -> Constants:
@@ -95,9 +104,6 @@ class FormulaRule(CompiledRule):
             return known
         return known._replace(slots=steps, steps=steps)
 
-    def _terms(self, runs: int) -> Any:
-        return np.zeros((runs, self.network.clients), adapted.TERMS)
-
     def work(self, network: AnyNetwork) -> int | None:
         return _work(self.network, network)
 
@@ -108,6 +114,8 @@ class FormulaRule(CompiledRule):
 class RandomizedRule(FormulaRule):
     """Its shares are the user's `beta`, or else the best where no formula gives them."""
 
+    is_random = True
+
     def __init__(self, network: BroadcastNetwork, beta: Any = None) -> None:
         super().__init__(network, formulas.RANDOMIZED)
         self.has_beta = beta is not None
@@ -116,24 +124,19 @@ class RandomizedRule(FormulaRule):
             self._given = np.array(beta) / sum(beta)
         else:
             self._given = best_shares(network) if isinstance(network, Network) else np.zeros(0)
+        self._is_adapted = bool(network.options) and not len(self._given)
 
-    def _policy(self, runs: int, steps: int, columns: Any) -> Policy:
-        network, chooser = self.network, Systematic(self.sharing.items, idle=True)
-        if len(self._given):
-            sums = np.minimum(self._given * network.channels, 1).cumsum()
-            return Policy(Blind(), chooser, fixed_scores(sums, runs))
-        rule: Any = formulas.PaperShares()
-        if network.options:
-            room = np.zeros(network.clients)
-            rule = adapted.AdaptedShares(self._known(steps), self._terms(runs), room)
-        return Policy(rule, chooser, by_run(runs, network.clients))
+    def _lottery(self, success: Floats, weights: Floats) -> Systematic:
+        if not len(self._given):
+            return systematic(self.sharing, formulas.paper_shares(success, weights))
+        return systematic(self.sharing, np.minimum(self._given * self.network.channels, 1))
 
     def shares(self) -> Floats:
         if len(self._given):
             return self._given.copy()
         game, seeds = new_game(fixed(self.network, "Randomized.shares"), 1), np.zeros(1, np.uint64)
         game.reset(slice(1), seeds, seeds)
-        terms = self._terms(1)
+        terms = np.zeros((1, self.network.clients), adapted.TERMS)
         adapted.fill_terms(self._constants, game.arrays.seen.values, terms, formulas.RANDOMIZED)
         return terms["share"][0].copy()
 

@@ -15,7 +15,7 @@ from aoi_gym._broadcast.constants import (
     frame_success,
     new_constants,
 )
-from aoi_gym._broadcast.game import AGE, PENDING, SUCCESS, PaperGame, of_run, show
+from aoi_gym._broadcast.game import AGE, PENDING, SUCCESS, PaperGame, show
 from aoi_gym._broadcast.network import BroadcastNetwork
 from aoi_gym._broadcast.options import COLUMNS
 from aoi_gym._broadcast.trace import Trace
@@ -27,6 +27,7 @@ from aoi_gym._compiled import (
     by_run,
     implements,
     inlined,
+    of_run,
     record,
     subroutine,
 )

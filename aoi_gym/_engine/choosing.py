@@ -1,27 +1,22 @@
-"""From scores to a slot's picks: the largest, the best set in a diagram, or a draw.
+"""From scores to a slot's picks: the largest, or the best set in a decision diagram.
 
 `search.py` has one more way, which finds the best set under any `Sharing`.
 """
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym import _rng as rng
-from aoi_gym._compiled import Index, Records, U, by_run, hook, implements, inlined, record, records
-from aoi_gym._engine import hooks
-from aoi_gym._engine.sharing import Picks, Sharing
-from aoi_gym._problem import Floats, Ints, Seeds
+from aoi_gym._compiled import Records, U, by_run, hook, implements, record
+from aoi_gym._engine.sharing import Picks
+from aoi_gym._problem import Floats, Ints
 
 BRANCH = record(group="u4", skip="u4", take="u4")
-# It is taken if the draw of its group lies from `low` up to `high`.
-MEMBER = record(low="f8", high="f8", action="u4", group="u4")
 
 
 @hook
-def choose(chooser: Any, seen: Any, runs: range, scores: Floats, picks: Picks) -> None:
+def choose(chooser: Any, runs: range, scores: Floats, picks: Picks) -> None:
     """Fill `taken` and `actions` of each run's picks."""
     raise NotImplementedError
 
@@ -42,7 +37,7 @@ def largest(scores: Floats, work_conserving: bool = True, tie: float = 0.0) -> L
 
 
 @implements(choose, Largest)
-def _take_largest(chooser: Largest, seen: Any, runs: range, scores: Floats, picks: Picks) -> None:
+def _take_largest(chooser: Largest, runs: range, scores: Floats, picks: Picks) -> None:
     (least, tie, bar, leader), real = chooser, scores.dtype.type
     for pick in range(U(len(picks.actions))):
         for run in runs:
@@ -58,7 +53,7 @@ def _take_largest(chooser: Largest, seen: Any, runs: range, scores: Floats, pick
             picks.taken[run] = (picks.taken[run] if pick else 0) + (leader[run] >= 0)
         if pick + U(1) < U(len(picks.actions)):
             for run in runs:
-                scores[max(np.int64(leader[run]), 0), run] = -np.inf
+                scores[int(leader[run]) if leader[run] > 0 else 0, run] = -np.inf
 
 
 class Diagram(NamedTuple):
@@ -83,7 +78,7 @@ def diagram(branches: Records, groups: Ints, actions: Ints) -> Diagram:
 
 
 @implements(choose, Diagram)
-def _take_best_path(chooser: Diagram, seen: Any, runs: range, scores: Floats, picks: Picks) -> None:
+def _take_best_path(chooser: Diagram, runs: range, scores: Floats, picks: Picks) -> None:
     branches, groups, actions, values, best, leader = chooser
     for run in runs:
         for group in range(U(len(best))):
@@ -106,111 +101,3 @@ def _take_best_path(chooser: Diagram, seen: Any, runs: range, scores: Floats, pi
             else:
                 at = U(branch.skip)
         picks.taken[run] = count
-
-
-class Draws(NamedTuple):
-    """A policy's random numbers. A slot has the number of its first step."""
-
-    keys: Seeds  # [run]
-    numbers: Ints  # [run]
-
-
-def new_draws(seeds: Seeds, numbers: Any) -> Draws:
-    return Draws(rng.stream_keys(seeds, rng.POLICY, 1)[:, 0], np.full(len(seeds), numbers, int))
-
-
-class Systematic(NamedTuple):
-    """Systematic sampling: the items' shares lie end to end, and points 1 apart pick among them.
-
-    The scores are the running sums of the shares, so each item is drawn with its own.
-    """
-
-    items: Records
-    idle: bool
-    draws: Any = None  # The engine gives each batch its own `Draws`.
-
-
-@implements(choose, Systematic)
-def _draw_points(chooser: Systematic, seen: Any, runs: range, scores: Floats, picks: Picks) -> None:
-    (keys, numbers), items, steps = chooser.draws, chooser.items, len(picks.actions)
-    for run in runs:
-        offset, low = rng.uniform(keys[run], numbers[run]), U(0)
-        numbers[run] += steps
-        picks.taken[run] = 0
-        for step in range(steps):
-            drawn = first_above(scores[:, run], low, offset + step)
-            if drawn == U(len(items)):
-                break
-            _add(seen, items, chooser.idle, drawn, run, picks)
-            low = drawn + U(1)
-            while step + 1 < steps and low < U(len(items)) and items[low].own > 1:
-                low += U(1)  # Rounding must not give a candidate two actions.
-
-
-class Sets(NamedTuple):
-    """Draws one of some listed sets. The only score is the row of `cumulative` to draw from."""
-
-    items: Records
-    idle: bool
-    cumulative: Floats  # [row, option], without the last option, which takes the rest.
-    options: Ints  # [row, option]: the set.
-    members: Records  # Of all sets, end to end.
-    starts: Ints
-    draws: Any = None  # The engine gives each batch its own `Draws`.
-
-
-def listed_sets(
-    sharing: Sharing, sets: Sequence[Ints], options: Ints, probabilities: Floats, **members: Any
-) -> Sets:
-    """`members` may have a `group`, `low` or `high` for each action."""
-    actions = np.concatenate(sets).astype(np.int64)
-    own = {name: values[actions] for name, values in members.items()}
-    return Sets(
-        sharing.items,
-        sharing.idle,
-        np.ascontiguousarray(np.cumsum(probabilities, axis=1)[:, :-1], float),
-        np.array(options, np.int64, order="C"),
-        records(MEMBER, action=actions, **{"group": actions, "high": 1} | own),
-        np.cumsum([0, *map(len, sets)], dtype=np.int64),
-    )
-
-
-@implements(choose, Sets)
-def _draw_set(chooser: Sets, seen: Any, runs: range, scores: Floats, picks: Picks) -> None:
-    keys, numbers = chooser.draws
-    for run in runs:
-        row, number = U(scores[0, run]), numbers[run]
-        option = first_above(chooser.cumulative[row], U(0), rng.uniform(keys[run], number))
-        drawn = chooser.options[row, option]
-        numbers[run] += len(picks.actions)
-        picks.taken[run] = 0
-        for at in range(U(chooser.starts[drawn]), U(chooser.starts[drawn + 1])):
-            member, level = chooser.members[at], 0.0
-            if member.low > 0 or member.high < 1:
-                level = rng.uniform(rng.bits(keys[run], ~U(member.group)), number)
-            if member.low <= level < member.high:
-                _add(seen, chooser.items, chooser.idle, U(member.action), run, picks)
-
-
-@inlined
-def _add(seen: Any, items: Records, idle: bool, action: Index, run: Index, picks: Picks) -> None:
-    """Pick a drawn item if it is allowed. If none may idle, its candidate's first stands in."""
-    allowed = hooks.allowed(seen, items[action], run)
-    if not idle and not allowed:
-        action -= U(items[action].own - 1)
-        while not hooks.allowed(seen, items[action], run):
-            action += U(1)
-        allowed = True
-    picks.actions[picks.taken[run], run] = action
-    picks.taken[run] += allowed
-
-
-@inlined
-def first_above(rising: NDArray[Any], low: Index, value: Any) -> Index:
-    """The first place from `low` on whose entry is above `value`, or else the length."""
-    size = U(len(rising)) - low
-    while size > U(1):  # The same rounds for every value, so that no branch is mispredicted.
-        half = size >> U(1)
-        low += half * U(rising[low + half - U(1)] <= value)
-        size -= half
-    return low + U(size > U(0) and rising[low] <= value)

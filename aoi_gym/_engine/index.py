@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from aoi_gym import _checks as checks
 from aoi_gym._compiled import Index, Records, by_run, implements
 from aoi_gym._engine import hooks
-from aoi_gym._engine.playing import Blind, CompiledRule, Policy
+from aoi_gym._engine.lotteries import NoLottery
+from aoi_gym._engine.playing import CompiledRule, Policy, Unscored
 from aoi_gym._engine.sharing import Sharing
 from aoi_gym._frozen import frozen
 from aoi_gym._problem import AnyNetwork, Floats, Game, Observations
@@ -122,11 +123,12 @@ class IndexRule(CompiledRule):
         if self.compiles:
             return self._policy(seen.values, frame_steps(observations)), seen
         scores = self._in_python(seen.values, frame_steps(observations))
-        return Policy(Blind(), self.chooser(scores), scores), seen
+        return Policy(Unscored(), NoLottery(), self.chooser(scores), scores), seen
 
     def _policy(self, columns: NDArray[np.float32], steps: int) -> Policy:
         scores = np.zeros(columns.shape[1:])
-        return Policy(OwnIndex(self._compiled.ctypes, columns, steps), self.chooser(scores), scores)
+        rule = OwnIndex(self._compiled.ctypes, columns, steps)
+        return Policy(rule, NoLottery(), self.chooser(scores), scores)
 
     def explain(self, policy: Policy, seen: Any) -> None:
         """Repeat the calls in Python, where the function's own error can be seen."""

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
-from aoi_gym._compiled import Index, Records, U, bare_kernel, by_run, inlined, linked
+from aoi_gym._compiled import Index, Records, U, bare_kernel, inlined, linked
 from aoi_gym._engine import hooks
-from aoi_gym._engine.choosing import Sets, Systematic, choose, new_draws
+from aoi_gym._engine.choosing import choose
+from aoi_gym._engine.lotteries import Draws, hold, new_draws
 from aoi_gym._engine.sharing import Picks, Sharing, new_picks
 from aoi_gym._engine.simulator import totals
 from aoi_gym._engine.stepping import Accounts, Rows, begin_frame, end_frame, new_accounts, rows_of
@@ -32,30 +33,29 @@ _CELLS = 2**15  # Candidates × rows that are decided at a time.
 
 
 class Policy(NamedTuple):
-    """A baseline's arrays for one batch of runs. No two threads may share them."""
+    """A baseline's arrays for one batch of runs. No two threads may share them.
+
+    One that is not random may still have a lottery, so that it shares Randomized's compiled code.
+    """
 
     rule: Any  # It selects the hooks `prepare`, `remember` and `score`.
+    lottery: Any  # It selects `draw`.
     chooser: Any  # It selects `choose`.
     scores: Floats  # [row, run]
 
 
-class Blind(NamedTuple):
-    """The rule whose scores never change."""
+class Unscored(NamedTuple):
+    """A rule that leaves the scores as they are."""
 
     unused: int = 0
-
-
-def fixed_scores(values: Floats, runs: int) -> Floats:
-    """The same in every run."""
-    scores = by_run(runs, len(values))
-    scores[:] = values[:, None]
-    return scores
 
 
 class CompiledRule(Rule):
     """A baseline that the kernels play. `predict` and the rollouts use the same `Policy`."""
 
     sharing: Sharing
+    scored: Records = None  # The items that the rows of the scores stand for, unless all do.
+    is_random = False  # Whether its lottery is held.
     margin = 1  # The slots that its scores look ahead, for `Game.make_room`.
     _kernel: Any = None
 
@@ -74,11 +74,6 @@ class CompiledRule(Rule):
     def explain(self, policy: Policy, seen: Any) -> None:
         """Raise the reason for a `NoScoreError`."""
 
-    @property
-    def scored(self) -> Records:
-        """The items that the rows of the scores stand for."""
-        return self.sharing.items
-
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kernel": None}
 
@@ -91,12 +86,12 @@ class CompiledRule(Rule):
         for part in _parts(observations, 1 + _CELLS // len(self.sharing.items)):
             shown = observations[part]
             policy, seen = self.read(shown, memory if memory is None else memory[part])
-            scored = self.scored
-            if isinstance(policy.chooser, Sets | Systematic):
+            draws, picks = Draws(), new_picks(self.sharing, len(shown))
+            if self.is_random:
                 places = shown[:, -2].clip(0, checks.MAX_SLOTS).astype(int) % self.sharing.steps
-                policy, scored = _seeded(policy, seeds[part], count - places), scored[:0]
-            picks = new_picks(self.sharing, len(shown))
-            arguments = policy, seen, scored, self.sharing.items, rows, picks, shown, actions[part]
+                draws = new_draws(seeds[part], count - places)
+            items = self.sharing.items if self.scored is None else self.scored, self.sharing.items
+            arguments = policy, draws, seen, *items, rows, picks, shown, actions[part]
             self._kernel = self._kernel or linked(_decide, *arguments)
             try:
                 self._kernel(*arguments)
@@ -114,23 +109,18 @@ def _parts(observations: Observations, most: int) -> list[slice]:
     return [slice(*pair) for pair in itertools.pairwise(sorted(ends))]
 
 
-def _seeded(policy: Policy, seeds: Seeds, numbers: Any) -> Policy:
-    if not isinstance(policy.chooser, Sets | Systematic):
-        return policy
-    return policy._replace(chooser=policy.chooser._replace(draws=new_draws(seeds, numbers)))
-
-
 class Rollout:
     """A batch of episodes that a baseline plays."""
 
     def __init__(
         self, rule: CompiledRule, network: AnyNetwork, seeds: Seeds, network_seeds: Seeds
     ) -> None:
-        self._rule, self._network, self._seeds = rule, network, seeds
+        self._rule, self._network = rule, network
+        self._draws = new_draws(seeds, 0) if rule.is_random else Draws()
         self._game = game = network._problem.game(len(seeds), shaped=False)
         game.reset(np.arange(len(seeds)), seeds, network_seeds)
         game.make_room(rule.margin)
-        self._policy = _seeded(rule.policy(game), seeds, 0)
+        self._policy = rule.policy(game)
         self._picks = new_picks(game.sharing, len(seeds))
         self._accounts = new_accounts(network.clients, len(seeds))
         self._played = 0  # Slots.
@@ -139,7 +129,7 @@ class Rollout:
         game, steps = self._game, self._game.sharing.steps
         accounts, slots = self._accounts._replace(histogram=histogram), end // steps
         while True:
-            state = game.arrays, self._policy, self._picks, accounts
+            state = game.arrays, self._policy, self._draws, self._picks, accounts
             try:
                 self._played = _roll_out(
                     *state, self._network.steps_per_frame // steps, self._played, slots
@@ -148,7 +138,7 @@ class Rollout:
                 self._rule.explain(self._policy, game.arrays.seen)
                 raise
             if game.make_room(self._rule.margin):
-                self._policy = _seeded(self._rule.policy(game), self._seeds, self._played * steps)
+                self._policy = self._rule.policy(game)
             if self._played == slots:
                 return
 
@@ -178,24 +168,39 @@ def best_set_finder(chooser: Any, sharing: Sharing) -> Callable[[Floats], Ints]:
 
 @bare_kernel
 def _choose_once(chooser: Any, scores: Floats, picks: Picks) -> None:
-    choose(chooser, None, range(U(0), U(1)), scores, picks)
+    choose(chooser, range(U(0), U(1)), scores, picks)
 
 
 @bare_kernel
 def _roll_out(
-    game: Any, policy: Policy, picks: Picks, accounts: Accounts, slots: int, start: int, end: int
+    game: Any,
+    policy: Policy,
+    draws: Draws,
+    picks: Picks,
+    accounts: Accounts,
+    slots: int,
+    start: int,
+    end: int,
 ) -> int:
     """Play from slot `start` up to `end`, or until the game needs room. Returns where it stopped.
 
     A frame has so many `slots`.
     """
-    (rule, chooser, scores), seen, runs = policy, game.seen, range(U(0), U(len(picks.taken)))
+    (rule, lottery, chooser, scores), seen, runs = (
+        policy,
+        game.seen,
+        range(U(0), U(len(picks.taken))),
+    )
     hooks.prepare(rule, seen, runs, scores)
     slot = start % slots
     for played in range(start, end):
         hooks.remember(rule, seen, runs)
         hooks.score(rule, seen, runs, scores)
-        choose(chooser, seen, runs, scores, picks)
+        if len(draws.keys):
+            hold(lottery, draws, seen, runs, scores)
+            for run in runs:
+                draws.numbers[run] += len(picks.actions)
+        choose(chooser, runs, scores, picks)
         if slot == 0:
             begin_frame(game, accounts, runs, True)
         for run in runs:
@@ -216,6 +221,7 @@ def _roll_out(
 @bare_kernel
 def _decide(
     policy: Policy,
+    draws: Draws,
     seen: Any,
     scored: Records,
     items: Records,
@@ -227,24 +233,26 @@ def _decide(
     """Each row's action is the next of the plan for its slot.
 
     If a mask or another's pick is in the plan's way, the best of the `scored` items that are still
-    pending fill the rest of the slot. A drawn plan has none.
+    pending fill the rest of the slot.
     """
-    (rule, chooser, scores), runs = policy, range(U(0), U(len(actions)))
+    (rule, lottery, chooser, scores), runs = policy, range(U(0), U(len(actions)))
     hooks.prepare(rule, seen, runs, scores)
     for run in runs:
         if observations[run, -2] == 0:
             hooks.remember(rule, seen, range(run, run + U(1)))
     hooks.score(rule, seen, runs, scores)
-    choose(chooser, seen, runs, scores, picks)
+    if len(draws.keys):
+        hold(lottery, draws, seen, runs, scores)
+    choose(chooser, runs, scores, picks)
     for run in runs:
         shown = observations[run]
-        if len(scored) and not _follows(shown, rows, items, picks, run):
+        if not _follows(shown, rows, items, picks, run):
             for item in items:
                 picks.room[run, item.channel] -= _chosen(shown, rows, item) == item.own
             for row in range(len(scored)):
                 if not shown[scored[row].candidate * rows.width + rows.pending] > 0:
                     scores[row, run] = -np.inf
-            choose(chooser, seen, range(run, run + U(1)), scores, picks)
+            choose(chooser, range(run, run + U(1)), scores, picks)
         actions[run] = len(items)
         for pick in range(np.int64(picks.taken[run]) - 1, -1, -1):
             item = items[picks.actions[pick, run]]

@@ -86,7 +86,7 @@ def _method(sharing: Sharing) -> Any:
 
 
 @implements(choose, Search)
-def _take_best_set(chooser: Search, seen: Any, runs: range, scores: Floats, picks: Picks) -> None:
+def _take_best_set(chooser: Search, runs: range, scores: Floats, picks: Picks) -> None:
     work = chooser.work
     for run in runs:
         for row in range(U(len(scores))):

@@ -51,7 +51,7 @@ class Simulator:
         self.picks = new_picks(self.game.sharing, runs)
         self.accounts = stepping.new_accounts(network.clients, runs)
         self.episodes = stepping.Episodes(
-            step=np.zeros(runs, np.int32),
+            step=np.zeros(runs, np.int64),
             held=np.zeros(runs, bool),
             wasted=np.zeros(runs, np.int64),
             sent=np.zeros(runs, np.uint32),

@@ -30,7 +30,7 @@ class Accounts(NamedTuple):
 class Episodes(NamedTuple):
     """What an environment keeps for each run, beside its game and its accounts."""
 
-    step: NDArray[np.int32]  # Within the frame.
+    step: Ints  # Within the frame.
     held: NDArray[np.bool_]  # Whether it only shows its state, and ignores its action.
     wasted: Ints
     sent: NDArray[np.uint32]  # The number of picks in the last slot.
@@ -123,7 +123,7 @@ def advance(
         return REFUSED
     first, rewards = U(0), numbers[0]
     while first < U(len(actions)):
-        runs, step = _stretch(episodes, first), int(episodes.step[first])
+        runs, step = _stretch(episodes, first), episodes.step[first]
         if step == 0:
             begin_frame(game, accounts, runs, not episodes.held[first])
         if episodes.held[first]:
@@ -131,7 +131,7 @@ def advance(
                 rewards[run] = 0.0
         elif not _play(game, sharing, picks, accounts, episodes, runs, actions, rewards):
             status = NEEDS_ROOM
-        step = int(episodes.step[first])
+        step = episodes.step[first]
         hooks.observe(game, runs, observations)
         _show(game.seen, sharing, rows, picks, runs, step, episodes.steps, observations, masks)
         _fill_mean_costs(accounts, runs, step / episodes.steps, numbers[1])
@@ -166,7 +166,7 @@ def _play(
     rewards: Floats,
 ) -> bool:
     """Play one step, and return whether the game has room for another."""
-    step, steps, has_room = int(episodes.step[runs.start]), episodes.steps, True
+    step, steps, has_room = episodes.step[runs.start], episodes.steps, True
     slot, place = divmod(step, sharing.steps)
     ends_slot, following = place + 1 == sharing.steps, (step + 1) % steps
     if episodes.shaped and place == 0:

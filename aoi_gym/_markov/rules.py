@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym._compiled import Records, U, by_run, implements
-from aoi_gym._engine import choosing, hooks, playing
-from aoi_gym._engine.playing import Blind, CompiledRule, Policy, fixed_scores
+from aoi_gym._engine import choosing, hooks, lotteries, playing
+from aoi_gym._engine.playing import CompiledRule, Policy
 from aoi_gym._engine.search import search
 from aoi_gym._engine.sharing import Sharing
 from aoi_gym._markov.game import States
@@ -35,7 +35,7 @@ class Ranking(NamedTuple):
 
 @implements(hooks.score, Ranking)
 def _look_up(rule: Ranking, seen: States, runs: range, scores: Floats) -> None:
-    for at in range(U(len(scores))):
+    for at in range(U(len(rule.items))):
         client, action = rule.items[at].candidate, rule.items[at].own
         shift, own = rule.shifts[client], rule.scores[action]
         for run in runs:
@@ -54,23 +54,24 @@ def _look_up(rule: Ranking, seen: States, runs: range, scores: Floats) -> None:
 
 
 class JointStates(NamedTuple):
-    """Finds the row of a `Sets` that belongs to the clients' states."""
+    """Finds the distribution of a lottery that belongs to the clients' states."""
 
     strides: Ints  # Of each client's digit in a joint state's code.
     codes: Ints  # Rising.
     shifts: Ints  # What to add to a client's state to find its digit.
     digits: Ints
+    found: Ints = np.zeros(0, np.int64)  # [run]
 
 
 @implements(hooks.score, JointStates)
-def _find_row(rule: JointStates, seen: States, runs: range, scores: Floats) -> None:
+def _find_distribution(rule: JointStates, seen: States, runs: range, scores: Floats) -> None:
     for run in runs:
         code = 0
         for client in range(len(rule.strides)):
             code += (
                 rule.strides[client] * rule.digits[seen.numbers[client, run] + rule.shifts[client]]
             )
-        scores[0, run] = choosing.first_above(rule.codes[:-1], U(0), code - 1)
+        rule.found[run] = lotteries.first_above(rule.codes[:-1], code - 1)
 
 
 def best_set_chooser(sharing: Sharing, scores: Floats, work_conserving: bool) -> Any:
@@ -91,10 +92,11 @@ class MarkovRule(CompiledRule):
     """Its arrays are made again whenever the tables have grown."""
 
     network: MarkovNetwork
-    reads_debts = False
+    reads_debts = _work_conserving = False
 
     def __init__(self, network: MarkovNetwork) -> None:
         self.network, self.sharing = network, network._problem.growth.tables.sharing
+        self._lottery: Any = lotteries.systematic(self.sharing, np.zeros(0))
         self._used: weakref.WeakKeyDictionary[Tables, Any] = weakref.WeakKeyDictionary()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -107,8 +109,10 @@ class MarkovRule(CompiledRule):
     def _arrays(self, tables: Tables) -> Any:
         """What selects its hooks."""
 
-    @abc.abstractmethod
-    def _policy(self, rule: Any, runs: int) -> Policy: ...
+    def _policy(self, rule: Any, runs: int) -> Policy:
+        scores = by_run(runs, len(self.sharing.items))
+        chooser = best_set_chooser(self.sharing, scores, self._work_conserving)
+        return Policy(rule, self._lottery, chooser, scores)
 
     def _on(self, tables: Tables) -> Any:
         if tables not in self._used:
@@ -193,10 +197,6 @@ class Ranker(MarkovRule):
             self.sharing.items, shifts, by_action, amounts, prices, bool(np.isnan(by_action).any())
         )
 
-    def _policy(self, rule: Ranking, runs: int) -> Policy:
-        scores = by_run(runs, len(rule.items))
-        return Policy(rule, best_set_chooser(self.sharing, scores, self._work_conserving), scores)
-
     def explain(self, policy: Policy, seen: States) -> None:
         run, at = np.argwhere(np.isnan(policy.scores.T))[0]
         client = self.sharing.items["candidate"][at]
@@ -211,28 +211,26 @@ class RandomizedRule(MarkovRule):
     Where clients may idle, a drawn item is kept only so often that it has its share.
     """
 
+    is_random = True
+
     def __init__(
         self, network: MarkovNetwork, shares: Floats, sets: Sequence[Ints], probabilities: Floats
     ) -> None:
         super().__init__(network)
-        self._chooser: Any = choosing.Systematic(self.sharing.items, network.idle)
-        self._shares, self._scores = shares, np.cumsum(shares)
+        self._shares, self._lottery = shares, lotteries.systematic(self.sharing, shares)
         if len(sets):
             weights = np.repeat(probabilities, list(map(len, sets)))
             drawn = np.bincount(np.concatenate(sets), weights, len(shares))
             keep = np.ones(len(shares))
             np.divide(shares, drawn, out=keep, where=network.idle & (shares < drawn - 1e-9))
             options = np.arange(len(sets))[None], probabilities[None]
-            self._chooser = choosing.listed_sets(self.sharing, sets, *options, high=keep)
-            self._shares, self._scores = drawn * keep, np.zeros(1)
-        elif not network.idle:  # Rounding must leave no channel unused.
-            self._scores[np.flatnonzero(shares)[-1] :] = network.steps_per_frame + 1
+            self._lottery = lotteries.listed_sets(self.sharing, sets, *options, high=keep)
+            self._shares = drawn * keep
 
-    def _arrays(self, tables: Tables) -> Blind:
-        return Blind()
-
-    def _policy(self, rule: Blind, runs: int) -> Policy:
-        return Policy(rule, self._chooser, fixed_scores(self._scores, runs))
+    def _arrays(self, tables: Tables) -> Ranking:
+        """It ranks no item."""
+        items, none = self.sharing.items[:0], np.zeros((0, 0, 0))
+        return Ranking(items, tables.first_states, np.zeros((0, 0)), none, none, has_gaps=False)
 
     def shares(self) -> Floats:
         return self._shares.copy()
@@ -241,10 +239,14 @@ class RandomizedRule(MarkovRule):
 class OptimalRule(MarkovRule):
     """Plays the `joint` policy, which was solved on these tables."""
 
+    is_random = True
+
     def __init__(self, network: MarkovNetwork, joint: Any, solved: Sequence[Table]) -> None:
         super().__init__(network)
         sets = [(network._first_actions[:-1] + own - 1)[own > 0] for own in joint.joint_actions]
-        self._chooser = choosing.listed_sets(self.sharing, sets, joint.choices, joint.probabilities)
+        self._lottery = lotteries.listed_sets(
+            self.sharing, sets, joint.choices, joint.probabilities
+        )
         self._strides, self._codes = (np.array(x, np.int64) for x in (joint.strides, joint.codes))
         self._solved = solved
 
@@ -255,7 +257,8 @@ class OptimalRule(MarkovRule):
         return JointStates(self._strides, self._codes, shifts, np.concatenate(digits))
 
     def _policy(self, rule: JointStates, runs: int) -> Policy:
-        return Policy(rule, self._chooser, by_run(runs, 1))
+        policy = super()._policy(rule._replace(found=np.zeros(runs, np.int64)), runs)
+        return policy._replace(lottery=self._lottery._replace(distributions=policy.rule.found))
 
 
 def pilot_costs(rule: MarkovRule, slots: tuple[int, int]) -> Floats:

@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._compiled import Index, Records, U, by_run, implements, in_own_memory, inlined, record
-from aoi_gym._engine import choosing, hooks, index
-from aoi_gym._engine.playing import Blind, CompiledRule, Policy
+from aoi_gym._engine import choosing, hooks, index, lotteries
+from aoi_gym._engine.playing import CompiledRule, Policy
 from aoi_gym._engine.search import InOrder, search
 from aoi_gym._engine.sharing import Sharing, padded
 from aoi_gym._engine.sharing import Sharing
 from aoi_gym._multihop.baselines.frequencies import Schedule
 from aoi_gym._multihop.bounds import mean_delay
 from aoi_gym._multihop.frequencies import Schedule
+from aoi_gym._multihop.conflicts import chooser_among
 from aoi_gym._multihop.game import WIDTH, Ages, Model
 from aoi_gym._multihop.graph import COLUMNS
 from aoi_gym._multihop.joint import state_key
@@ -114,7 +115,7 @@ def _look_up(rule: Tabled, seen: Ages, runs: range, scores: Floats) -> None:
     ages = seen.values
     for run in runs:
         key = state_key(seen.model, rule.digits, ages[:, run], rule.oldest)
-        place = np.int64(choosing.first_above(rule.keys, U(0), key)) - 1
+        place = lotteries.first_above(rule.keys, key) - 1
         if place < 0 or rule.keys[place] != key:
             _score_differences(rule.options, ages, run, scores)
             continue
@@ -135,17 +136,13 @@ class GraphRule(CompiledRule):
     ) -> None:
         self.network, self.model, self.sharing = network, model, sharing
         self.rule, self._chooser = rule, chooser
+        self.scored = sharing.items[rule.options["candidate"]]
+        self._lottery = lotteries.listed_sets(sharing, [[]], np.zeros((1, 1), int), np.ones((1, 1)))
 
     def with_rule(self, rule: Any) -> Self:
         other = copy.copy(self)
         other.rule = rule
         return other
-
-    @property
-    def scored(self) -> Records:
-        if isinstance(self.rule, Blind):
-            return self.sharing.items[:1]
-        return self.sharing.items[self.rule.options["candidate"]]
 
     def new_memory(self, rows: int) -> Floats | None:
         if not isinstance(self.rule, Forwarding) or not len(self.rule.periods):
@@ -170,7 +167,9 @@ class GraphRule(CompiledRule):
             rule = rule._replace(least=np.zeros((1, len(rule.terms)), np.int32))
         if memory is not None:
             rule = rule._replace(memory=memory.reshape(runs, -1, 2))
-        return Policy(rule, in_own_memory(self._chooser), by_run(runs, len(self.scored)))
+        return Policy(
+            rule, self._lottery, in_own_memory(self._chooser), by_run(runs, len(self.scored))
+        )
 
     @property
     def slot_work(self) -> int:
@@ -193,22 +192,31 @@ class GraphRule(CompiledRule):
 class RandomizedRule(GraphRule):
     """Draws a set of links, and a flow for each of them, blind to the ages."""
 
+    is_random = True
+
     def __init__(
         self, network: MultiHopNetwork, model: Model, sharing: Sharing, schedule: Schedule
     ) -> None:
+        candidates = schedule.candidates
+        chooser = chooser_among(network._graph, sharing, candidates)
+        rule = Forwarding(np.zeros(0, OPTION))
+        super().__init__(network, model, sharing, rule, chooser)
+        self.scored = sharing.items[candidates]
         order = np.argsort(schedule.links, kind="stable")
         of_link = np.split(order, np.cumsum(np.bincount(schedule.links))[:-1])
-        low, high, group = np.zeros((3, len(sharing.items)))
-        for link, places in enumerate(of_link):
-            own, ends = schedule.candidates[places], np.cumsum(schedule.shares[places])[:-1]
-            low[own], high[own], group[own] = np.append(0, ends), np.append(ends, 1), link
-        sets = [
-            schedule.candidates[np.concatenate([of_link[link] for link in links])]
-            for links in schedule.sets
-        ]
-        options = np.arange(len(sets))[None], schedule.probabilities[None]
-        chooser = choosing.listed_sets(sharing, sets, *options, low=low, high=high, group=group)
-        super().__init__(network, model, sharing, Blind(), chooser)
+        low, high = np.zeros((2, len(candidates)))
+        for rows in of_link:
+            ends = np.cumsum(schedule.shares[rows])[:-1]
+            low[rows], high[rows] = np.append(0, ends), np.append(ends, 1)
+        self._lottery = lotteries.listed_sets(
+            sharing._replace(items=self.scored),
+            [np.concatenate([of_link[link] for link in links]) for links in schedule.sets],
+            np.arange(len(schedule.sets))[None],
+            schedule.probabilities[None],
+            low=low,
+            high=high,
+            group=schedule.links,
+        )
         self._frequencies = schedule.frequencies
 
     def shares(self) -> Floats:
