@@ -182,8 +182,8 @@ class Game(abc.ABC):
 class Batch(Protocol):
     """Episodes that a baseline plays in compiled code."""
 
-    def play(self, end: int, histogram: Ints) -> None:
-        """Play up to step `end`, without the GIL. Ages go into `histogram` unless it is empty."""
+    def play(self, end: int, histogram: Ints | None) -> None:
+        """Play up to step `end`, without the GIL. Ages go into `histogram` if there is one."""
 
     def totals(self) -> Totals: ...
 

@@ -13,7 +13,7 @@ from aoi_gym._broadcast.constants import (
     cost_up_to,
     frame_success,
 )
-from aoi_gym._broadcast.formulas import GREEDY, RANDOMIZED, TIE, WHITTLE, score_ages
+from aoi_gym._broadcast.formulas import GREEDY, RANDOMIZED, TIE, WHITTLE
 from aoi_gym._broadcast.game import AGE, PENDING, SUCCESS, WEIGHT
 from aoi_gym._broadcast.variants import (
     ARRIVAL_RATE,
@@ -62,7 +62,7 @@ def _prepare(rule: Adapted, seen: Columns, runs: range, scores: Floats) -> None:
 def _score(rule: Adapted, seen: Columns, runs: range, scores: Floats) -> None:
     known, values = rule.known, seen.values
     if rule.policy == GREEDY:
-        return score_ages(values, runs, scores)
+        return _score_ages(values, runs, scores)
     if known.unknown_p:
         fill_terms(known, values, rule.terms, rule.policy)
     if rule.policy == RANDOMIZED:
@@ -71,6 +71,14 @@ def _score(rule: Adapted, seen: Columns, runs: range, scores: Floats) -> None:
         for run in runs:
             terms = rule.terms[run, c]
             scores[c, run] = _index(known, known.clients[c], terms, values[:, c, run], rule.policy)
+
+
+@inlined
+def _score_ages(seen: NDArray[np.float32], runs: range, scores: Floats) -> None:
+    for c in range(U(len(scores))):
+        for run in runs:
+            age = seen[AGE, c, run]
+            scores[c, run] = age if seen[PENDING, c, run] > 0 else -np.inf
 
 
 @inlined

@@ -1,70 +1,64 @@
-"""The four policies of Kadota et al. (2018). `adapted.py` has their forms under options."""
+"""The four policies of Kadota et al. (2018). `adapted.py` has their forms under options.
 
-from typing import NamedTuple
+Each function takes p and α as `[client]`, or as `[client, run]` where the runs differ.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aoi_gym._broadcast.game import AGE, PENDING
-from aoi_gym._compiled import U, implements, inlined, of_run
+from aoi_gym._compiled import U, implements, of_run
 from aoi_gym._engine import hooks
 from aoi_gym._engine.index import Columns
 from aoi_gym._problem import Floats
 
 GREEDY, MAX_WEIGHT, WHITTLE, RANDOMIZED = range(4)
-TIE = 1e-6  # Indices within this fraction of the largest are tied.
-_NEVER = np.float32(-np.inf)
+TIE = 1e-6  # Indices within this fraction of each other are tied.
 
 
-class PaperIndex(NamedTuple):
-    """Greedy's index is h. Max-Weight's and Whittle's are both p α h (h + offset).
+class Quadratic(NamedTuple):
+    """The index gain · h · (h + offset), of a pending client with the age h.
 
-    Like the observation they are in single precision, so that a vector holds twice as many.
+    Like the observation it is in single precision, so that a vector holds twice as many.
     """
 
-    policy: int
-    gains: Floats  # See `of_run`.
-    offsets: Floats
+    gains: Any
+    offsets: Any
 
 
-def paper_shares(success: Floats, weights: Floats) -> Floats:
-    """Randomized draws a client with probability β / Σβ, where β = √(α/p)."""
-    with np.errstate(all="ignore"):
-        beta = np.sqrt(weights.astype(float) / success)
-        return beta / beta.sum(axis=0)
+def greedy(success: Floats, weights: Floats, slots: int) -> Quadratic:
+    """h², which ranks as h does."""
+    return Quadratic(np.ones_like(success), np.zeros_like(success))
 
 
-def whittle_offset(success: Floats, slots: int) -> Floats:
-    """From equation (57): (1 + (1 − p)^T) / (1 − (1 − p)^T)."""
-    with np.errstate(all="ignore"):
-        return -2 / np.expm1(slots * np.log1p(-success)) - 1
+def max_weight(success: Floats, weights: Floats, slots: int) -> Quadratic:
+    """p α h (h + 2), which minimizes the drift of a quadratic Lyapunov function."""
+    return Quadratic(success * weights, np.full_like(success, 2))
 
 
-def paper_index(policy: int, success: Floats, weights: Floats, slots: int) -> PaperIndex:
-    if policy != WHITTLE:
-        return PaperIndex(policy, success * weights, np.full_like(success, 2.0))
-    return PaperIndex(policy, success * weights, whittle_offset(success, slots))
+@np.errstate(all="ignore")
+def whittle(success: Floats, weights: Floats, slots: int) -> Quadratic:
+    """Equation (57): p α h (h + (1 + (1 − p)^T) / (1 − (1 − p)^T))."""
+    delivery = -np.expm1(slots * np.log1p(-success.astype(float)))  # 1 − (1 − p)^T
+    return Quadratic(success * weights, (2 / delivery - 1).astype(np.float32))
 
 
-@implements(hooks.score, PaperIndex)
-def _score(rule: PaperIndex, seen: Columns, runs: range, scores: Floats) -> None:
-    if rule.policy == GREEDY:
-        return score_ages(seen.values, runs, scores)
-    if rule.policy == RANDOMIZED:
-        return None
-    ages, pending = seen.values[AGE], seen.values[PENDING]
-    for client in range(U(len(scores))):
+@np.errstate(all="ignore")
+def randomized_shares(success: Floats, weights: Floats) -> Floats:
+    """β / Σβ, where β = √(α/p)."""
+    beta = np.sqrt(weights.astype(float) / success)
+    return beta / beta.sum(axis=0)
+
+
+INDICES = {GREEDY: greedy, MAX_WEIGHT: max_weight, WHITTLE: whittle}
+
+
+@implements(hooks.score, Quadratic)
+def _score(rule: Quadratic, seen: Columns, runs: range, scores: Floats) -> None:
+    ages, pending, never = seen.values[AGE], seen.values[PENDING], np.float32(-np.inf)
+    for client in range(U(len(rule.gains))):
         for run in runs:
-            age = ages[client, run]
-            index = (
-                of_run(rule.gains, client, run) * age * (age + of_run(rule.offsets, client, run))
-            )
-            scores[client, run] = index if pending[client, run] > 0 else _NEVER
-
-
-@inlined
-def score_ages(seen: NDArray[np.float32], runs: range, scores: Floats) -> None:
-    for client in range(U(len(scores))):
-        for run in runs:
-            age = seen[AGE, client, run]
-            scores[client, run] = age if seen[PENDING, client, run] > 0 else _NEVER
+            age, offset = ages[client, run], of_run(rule.offsets, client, run)
+            index = of_run(rule.gains, client, run) * age * (age + offset)
+            scores[client, run] = index if pending[client, run] > 0 else never

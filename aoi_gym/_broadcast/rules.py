@@ -85,14 +85,14 @@ class FormulaRule(CompiledRule):
             terms, room = np.zeros((runs, clients), adapted.TERMS), np.zeros(clients)
             rule = adapted.Adapted(number, self._known(steps), terms, lottery.ends, room)
         else:
-            success, weights = columns[SUCCESS], columns[WEIGHT]
-            lottery = self._lottery(success, weights)
-            rule = formulas.paper_index(number, success, weights, steps // self.network.channels)
+            slots = steps // self.network.channels
+            rule, lottery = self._formula(columns[SUCCESS], columns[WEIGHT], slots)
         scores = by_run(runs, clients, dtype=float if self._is_adapted else np.float32)
         return Policy(rule, lottery, largest(scores, tie=formulas.TIE), scores)
 
-    def _lottery(self, success: Floats, weights: Floats) -> Systematic:
-        return Systematic(self.sharing.items, np.zeros((0,) * success.ndim))
+    def _formula(self, success: Any, weights: Any, slots: int) -> tuple[Any, Systematic]:
+        unused = Systematic(self.sharing.items, np.zeros((0,) * success.ndim))
+        return formulas.INDICES[self._number](success, weights, slots), unused
 
     @functools.cached_property
     def _constants(self) -> Constants:
@@ -126,10 +126,11 @@ class RandomizedRule(FormulaRule):
             self._given = best_shares(network) if isinstance(network, Network) else np.zeros(0)
         self._is_adapted = bool(network.options) and not len(self._given)
 
-    def _lottery(self, success: Floats, weights: Floats) -> Systematic:
+    def _formula(self, success: Any, weights: Any, slots: int) -> tuple[Any, Systematic]:
+        unused = formulas.greedy(success[:0], weights[:0], slots)
         if not len(self._given):
-            return systematic(self.sharing, formulas.paper_shares(success, weights))
-        return systematic(self.sharing, np.minimum(self._given * self.network.channels, 1))
+            return unused, systematic(self.sharing, formulas.randomized_shares(success, weights))
+        return unused, systematic(self.sharing, np.minimum(self._given * self.network.channels, 1))
 
     def shares(self) -> Floats:
         if len(self._given):

@@ -125,7 +125,7 @@ class Rollout:
         self._accounts = new_accounts(network.clients, len(seeds))
         self._played = 0  # Slots.
 
-    def play(self, end: int, histogram: Ints) -> None:
+    def play(self, end: int, histogram: Ints | None) -> None:
         game, steps = self._game, self._game.sharing.steps
         accounts, slots = self._accounts._replace(histogram=histogram), end // steps
         while True:
@@ -150,7 +150,7 @@ def pilot_costs(rule: CompiledRule, seeds: Any, frames: int) -> Floats:
     """J in one episode for each seed, on the rule's own network."""
     seeds = np.array(seeds, np.uint64)
     rollout = Rollout(rule, rule.network, seeds, seeds)
-    rollout.play(frames * rule.network.steps_per_frame, np.zeros((0, 0), np.int64))
+    rollout.play(frames * rule.network.steps_per_frame, None)
     return rollout.totals().costs
 
 

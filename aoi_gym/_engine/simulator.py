@@ -166,7 +166,7 @@ class Simulator:
         ended = (self.episodes.step == 0) & (self.accounts.frames > 0)
         return {k: v * ended[:, None] for k, v in self.game.usage(self.last_actions()).items()}
 
-    def count_ages(self, histogram: Ints) -> None:
+    def count_ages(self, histogram: Ints | None) -> None:
         """From now on, add the ages at each frame's start to `histogram[client, bin]`."""
         self.accounts = self.accounts._replace(histogram=histogram)
         self._link()

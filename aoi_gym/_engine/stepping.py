@@ -24,7 +24,7 @@ class Accounts(NamedTuple):
     rounding: Floats  # What `total` has lost to rounding.
     prices: Floats  # Of all actions so far.
     ages: Ints  # [client, run], summed over the frames that have begun.
-    histogram: Ints  # [client, bin] of the same ages. If it is empty, they are not counted.
+    histogram: Ints | None = None  # [client, bin] of the same ages.
 
 
 class Episodes(NamedTuple):
@@ -59,7 +59,6 @@ def new_accounts(clients: int, runs: int) -> Accounts:
         rounding=by_run(runs)[:runs],
         prices=by_run(runs)[:runs],
         ages=by_run(runs, clients, dtype=np.int64),
-        histogram=np.zeros((0, 0), np.int64),
     )
 
 
@@ -81,9 +80,16 @@ def begin_frame(game: Any, accounts: Accounts, runs: range, counts: bool) -> Non
             cost[run] += own
             ages[client, run] += age if counts else 0
     if counts:
-        for client in range(U(len(accounts.histogram))):
-            for run in runs:
-                accounts.histogram[client, age_bin(np.int64(hooks.age(game, client, run)))] += 1
+        _count_ages(accounts.histogram, game, runs)
+
+
+@inlined
+def _count_ages(histogram: Ints | None, game: Any, runs: range) -> None:
+    if histogram is None:
+        return
+    for client in range(U(len(histogram))):
+        for run in runs:
+            histogram[client, age_bin(np.int64(hooks.age(game, client, run)))] += 1
 
 
 @inlined

@@ -65,7 +65,7 @@ def play_in_environments(policy: Any, episodes: Episodes) -> None:
 def film(policy: Any, network: AnyNetwork, frames: int, seed: int) -> Iterator[tuple[Any, float]]:
     """After each slot of one episode, its picture as an array and J so far."""
     policy, wrappers = unwrapped(policy)
-    base = _Observed(network, frames, np.zeros((0, 0), np.int64), "rgb_array")
+    base = _Observed(network, frames, None, "rgb_array")
     actor = _actor(resolve_policy(policy, network), [seed])
     for step, _ in enumerate(_play_together(actor, [_Player(base, wrappers, seed)]), 1):
         if step % network._steps_per_picture == 0:
@@ -104,7 +104,11 @@ class _Observed(BroadcastEnv):
     """Keeps the results below the wrappers, where none can alter them."""
 
     def __init__(
-        self, network: AnyNetwork, frames: int, histogram: Ints, render_mode: str | None = None
+        self,
+        network: AnyNetwork,
+        frames: int,
+        histogram: Ints | None,
+        render_mode: str | None = None,
     ) -> None:
         super().__init__(network, frames, render_mode=render_mode)
         self._counts_steps = False  # `evaluate` reports them itself.

@@ -275,7 +275,7 @@ def _summary(
         delivery_rate=tally.per("deliveries", frames),
         slot_share=shares,
         wasted_share=tally.wasted / steps,
-        age_quantiles=None if levels is None else histogram.age_quantiles(tally.histogram, levels),
+        age_quantiles=None if levels is None else tally.age_quantiles(levels),
         usage=tally.usage(),
         feasible=feasible,
         violation=violation,

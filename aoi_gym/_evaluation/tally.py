@@ -1,6 +1,7 @@
 """What a set of finished episodes adds up to."""
 
 import threading
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,17 +21,17 @@ class Tally:
         self.ewsaoi: Floats | None = None
         self.violations: Floats | None = None
         self.wasted, self.altered = 0, False
-        self.histogram = np.zeros((clients, histogram.BINS) if ages else (0, 0), dtype=np.int64)
+        self.histogram = np.zeros((clients, histogram.BINS), np.int64) if ages else None
         # High and low halves apart, since one run's total may nearly fill 64 bits.
         self._halves: dict[str, Ints] = {}
         self._usage: dict[int, dict[str, Floats]] = {}  # Sums, by each batch's first run.
         self._lock = threading.Lock()
 
-    def new_histogram(self) -> Ints:
+    def new_histogram(self) -> Ints | None:
         """An empty histogram of ages, for one batch to fill."""
-        return np.zeros(self.histogram.shape, dtype=np.int64)
+        return None if self.histogram is None else np.zeros(self.histogram.shape, np.int64)
 
-    def add(self, first: int, totals: Totals, ages: Ints) -> None:
+    def add(self, first: int, totals: Totals, ages: Ints | None) -> None:
         """Add a finished batch, whose first run is number `first`, and its histogram."""
         runs = slice(first, first + len(totals.costs))
         with self._lock:
@@ -38,7 +39,8 @@ class Tally:
             self.ewsaoi = self._placed(self.ewsaoi, runs, totals.ewsaoi)
             self.violations = self._placed(self.violations, runs, totals.violations)
             self.wasted += totals.wasted
-            self.histogram += ages
+            if self.histogram is not None and ages is not None:
+                self.histogram += ages
             for name, values in totals.counts.items():
                 halves = np.array([(values >> 32).sum(axis=0), (values & 0xFFFFFFFF).sum(axis=0)])
                 self._halves[name] = self._halves.get(name, 0) + halves
@@ -57,6 +59,10 @@ class Tally:
             return None
         high, low = self._halves[name]
         return (high * 2.0**32 + low) / divisor
+
+    def age_quantiles(self, levels: Sequence[float]) -> Ints:
+        assert self.histogram is not None
+        return histogram.age_quantiles(self.histogram, levels)
 
     def usage(self) -> dict[str, Floats] | None:
         """Each client's mean usage in a slot, by name."""
