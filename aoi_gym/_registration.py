@@ -13,4 +13,8 @@ def register() -> None:
             entry_point="aoi_gym.envs:BroadcastEnv",
             vector_entry_point="aoi_gym.envs:BroadcastVectorEnv",
             kwargs=kwargs,
+            # These two wrappers would add a sixth to each step. The environment enforces the order
+            # of calls itself, and the tests run the full checker.
+            order_enforce=False,
+            disable_env_checker=True,
         )

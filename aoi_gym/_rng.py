@@ -39,17 +39,12 @@ def uniform(key: np.uint64, count: int) -> float:
 
 
 @inlined
-def fails(key: np.uint64, count: int, threshold: int) -> np.int64:
-    """0 if the draw is below a probability with this `threshold`, and else 1.
+def bernoulli(key: np.uint64, count: int, chance: float) -> np.int64:
+    """1 if the same draw is below `chance`, and else 0.
 
-    It is the sign bit of a difference, since a comparison would become a mispredicted branch.
+    It is the sign bit of their difference, since a comparison would become a mispredicted branch.
     """
-    return np.int64(np.uint64(threshold - 1 - np.int64(mantissa(key, count))) >> np.uint64(63))
-
-
-def threshold(chances: ArrayLike) -> NDArray[np.int64]:
-    """The bounds below which `mantissa` falls just when `uniform` falls below these chances."""
-    return np.ceil(np.multiply(chances, 2.0**52)).astype(np.int64)
+    return np.int64(np.float64(uniform(key, count) - chance).view(np.uint64) >> np.uint64(63))
 
 
 def next_seeds(seeds: ArrayLike) -> NDArray[np.uint64]:

@@ -16,7 +16,7 @@ from aoi_gym._engine.sharing import Picks, new_sharing
 from aoi_gym._problem import Floats, Game, Ints, Observations, Seeds, Totals
 
 AGE, PENDING, SUCCESS, WEIGHT = map(COLUMNS.index, ("age", "pending", "success", "weight"))
-LINK = record(key="u8", threshold="i8", attempts="i8", losses="i8")
+LINK = record(key="u8", success="f8", attempts="i8", deliveries="i8")
 
 
 class Paper(NamedTuple):
@@ -40,9 +40,9 @@ def _step(game: Paper, slot: hooks.Slot, runs: range) -> bool:
                 link = game.links[client, run]
                 link.attempts += 1
                 # A client's n-th transmission has the same outcome under every policy.
-                lost = rng.fails(link.key, link.attempts, link.threshold)
-                link.losses += lost
-                pending[client, run] = lost
+                arrived = rng.bernoulli(link.key, link.attempts, link.success)
+                link.deliveries += arrived
+                pending[client, run] = 1 - arrived
     if slot.number + 1 == game.slots:
         for client in range(U(len(ages))):
             for run in runs:
@@ -102,10 +102,11 @@ class PaperGame(Game):
 
     def __init__(self, network: BroadcastNetwork, runs: int) -> None:
         self.network, self.runs = network, runs
-        self.sharing = new_sharing(network._action_candidates, [network.channels])
+        masked = network.slots_per_frame > 1 or network.arrivals is not None
+        sharing = new_sharing(network._action_candidates, [network.channels])
+        self.sharing = sharing._replace(masked=masked)
         zeros = functools.partial(by_run, runs, network.clients)
         shown = np.array([COLUMNS.index(name) for name in network._layout.columns], np.uint64)
-        self._success, self._weights = zeros(), zeros()
         self.arrays = Paper(
             Columns(by_run(runs, int(shown[-1]) + 1, network.clients, dtype=np.float32), PENDING),
             zeros(dtype=np.int32),
@@ -121,13 +122,12 @@ class PaperGame(Game):
         game, seen = self.arrays, self.arrays.seen.values
         success, weights = (values.T for values in draw_clients(self.network, network_seeds))
         links = np.zeros((self.network.clients, len(seeds)), LINK)
-        links["key"], links["threshold"] = self._keys(seeds, rng.CHANNEL), rng.threshold(success)
-        self._success[:, which] = success
+        links["key"], links["success"] = self._keys(seeds, rng.CHANNEL), success
         game.links[:, which] = links
         game.ages[:, which] = seen[AGE][:, which] = self._initial_ages
         if game.weights.ndim > 1:
             game.weights[:, which] = weights
-        self._weights[:, which] = seen[WEIGHT][:, which] = weights
+        seen[WEIGHT][:, which] = weights
         seen[SUCCESS][:, which], seen[PENDING][:, which] = success, 1
 
     def redraw(self, seeds: Seeds) -> None:
@@ -145,12 +145,16 @@ class PaperGame(Game):
 
     def clients_of(self, which: Any) -> tuple[Floats, Floats]:
         """The p and the α of these runs, as `[run, client]`."""
-        return self._success[:, which].T.copy(), self._weights[:, which].T.copy()
+        game = self.arrays
+        success = game.links["success"][:, which].T.copy()
+        if game.weights.ndim == 1:
+            return success, np.repeat(game.weights[None], len(success), axis=0)
+        return success, game.weights[:, which].T.copy()
 
     def totals(self, totals: Totals, frames: int) -> Totals:
         network, links = self.network, self.arrays.links[:, : self.runs].T
-        counts = {"attempts": links["attempts"].copy(), "peaks": self._peaks(frames).T}
-        counts["deliveries"] = links["attempts"] - links["losses"]
+        counts = {name: links[name].copy() for name in ("attempts", "deliveries")}
+        counts["peaks"] = self._peaks(frames).T
         totals = totals._replace(counts={**totals.counts, **counts})
         if not network.cost.linear or network.transmission_cost:
             return totals

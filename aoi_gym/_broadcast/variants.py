@@ -48,7 +48,6 @@ CELL = record(
     arrival_key="u8",
     on_probability="f8",  # In the slot to come.
     belief="f8",  # The same, as far as the feedback tells.
-    success="f8",
     failures="i8",  # In a row.
     peaks="i8",
 )
@@ -90,14 +89,14 @@ def _transmit(game: Variant, client: Index, run: Index) -> None:
     known, seen = game.known, game.seen.values
     link, cell = game.links[client, run], game.cells[client, run]
     link.attempts += 1
-    lost = 1 - cell.on if known.on_off else rng.fails(link.key, link.attempts, link.threshold)
-    link.losses += lost
-    cell.belief, cell.failures = 1 - lost, (cell.failures + 1) * lost
+    arrived = cell.on if known.on_off else rng.bernoulli(link.key, link.attempts, link.success)
+    link.deliveries += arrived
+    cell.belief, cell.failures = arrived, (cell.failures + 1) * (1 - arrived)
     seen[FAILURES, client, run] = cell.failures
     if known.unknown_p:
         seen[ATTEMPTS, client, run] = link.attempts
-        seen[SUCCESS, client, run] = (link.attempts - link.losses + 1) / (link.attempts + 2)
-    if not lost:
+        seen[SUCCESS, client, run] = (link.deliveries + 1) / (link.attempts + 2)
+    if arrived:
         cell.peaks += cell.next_age - 1
         cell.next_age = cell.packet_age + 1
         seen[PENDING, client, run] = 0
@@ -130,8 +129,8 @@ def _admit_packets(game: Variant, client: Index, runs: range) -> None:
     rate, keeps, queues = game.known.clients[client].rate, not game.known.no_buffer, game.known.fifo
     for run in runs:
         cell = game.cells[client, run]
-        new = rng.uniform(cell.arrival_key, game.frames[run]) < rate
-        kept = cell.queue * (keeps & (queues | (not new)))
+        new = rng.bernoulli(cell.arrival_key, game.frames[run], rate)
+        kept = cell.queue * (keeps & (queues | (1 - new)))
         cell.packet_age, cell.queue = (cell.packet_age + 1) * min(kept, 1), kept + new
         _show_buffer(game.seen.values, cell, client, run)
 
@@ -173,11 +172,12 @@ def _switch_channels(game: Variant, client: Index, runs: range, slot: int) -> No
     for run in runs:
         link, cell = game.links[client, run], game.cells[client, run]
         chance = game.trace[U(game.rows[run]), client] if known.traced else cell.on_probability
-        cell.on = rng.uniform(link.key, game.frames[run] * known.slots + slot) < chance
-        cell.on_probability = cell.success + rho * (cell.on - cell.success)
-        cell.belief = cell.success + rho * (cell.belief - cell.success)
+        success, belief = link.success, cell.belief
+        on = cell.on = rng.bernoulli(link.key, game.frames[run] * known.slots + slot, chance)
+        cell.on_probability = success + rho * (on - success)
+        cell.belief = success + rho * (belief - success)
         if known.sees_state:
-            seen[SUCCESS, client, run] = cell.on
+            seen[SUCCESS, client, run] = on
         elif known.correlated and not known.unknown_p:
             seen[SUCCESS, client, run] = cell.belief
 
@@ -247,7 +247,7 @@ class VariantGame(PaperGame):
         game, seen = self.arrays, self.arrays.seen.values
         cells = np.zeros((self.network.clients, len(seeds)), CELL)
         cells["next_age"], cells["arrival_key"] = self._initial_ages, self._keys(seeds, rng.ARRIVAL)
-        cells["success"] = cells["belief"] = cells["on_probability"] = self._success[:, which]
+        cells["belief"] = cells["on_probability"] = game.links["success"][:, which]
         game.cells[:, which], game.past["changed"][:, which] = cells, -1
         game.frames[which], game.rows[which] = 0, self._first_rows(seeds)
         if game.known.unknown_p:
@@ -311,7 +311,7 @@ def _redraw(game: Variant, arrival_keys: Seeds) -> None:
             if not known.sees_state:
                 chance = game.trace[game.rows[run], client] if known.traced else cell.belief
                 cell.on = rng.uniform(link.key, -1) < chance
-                cell.on_probability = cell.success + own.correlation * (cell.on - cell.success)
+                cell.on_probability = link.success + own.correlation * (cell.on - link.success)
 
 
 def estimated_scales(known: Constants, success: Floats, weights: Floats) -> Floats:

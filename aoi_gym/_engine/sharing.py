@@ -24,6 +24,7 @@ class Sharing(NamedTuple):
     starts: NDArray[np.uint32]  # Where each place's begin, and then their number.
     steps: int  # In a slot, and so the most items that it holds.
     idle: bool  # Whether a step may go unused.
+    masked: bool = True  # False promises that any item is allowed at a slot's start.
 
 
 class Picks(NamedTuple):

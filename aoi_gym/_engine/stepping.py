@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._compiled import Index, U, by_run, inlined, step_kernel
+from aoi_gym._compiled import Index, U, by_run, inlined, step_kernel, subroutine
 from aoi_gym._engine import hooks
 from aoi_gym._engine.histogram import age_bin
 from aoi_gym._engine.sharing import Picks, Sharing, fits, take
@@ -210,21 +210,19 @@ def _pick(
     rewards: Floats,
 ) -> None:
     """Add each run's action to its slot if it is legal, and take its price from the reward."""
-    last = U(len(sharing.items) - 1)
+    seen, items, last = game.seen, sharing.items, U(len(sharing.items) - 1)
+    is_alone = sharing.steps == 1 and sharing.idle
+    if is_alone:  # The usual case, with no branch that random actions would make unpredictable.
+        for run in runs:
+            sends, action = U(actions[run]) <= last, min(U(actions[run]), last)
+            legal = sends & hooks.allowed(seen, items[action], run)
+            episodes.wasted[run] += sends ^ legal
+            picks.actions[0, run], picks.taken[run] = action, legal
     for run in runs:
-        sends, action = U(actions[run]) <= last, min(U(actions[run]), last)
-        # Random actions would defeat the processor's guesses, so the usual path has no branch.
-        legal = sends & _is_legal(game.seen, sharing, picks, place, action, run)
-        episodes.wasted[run] += (not legal) & (sends | (not sharing.idle))
-        if not sharing.idle and not legal:  # A masked action must be no way to idle.
-            for action in range(last + U(1)):
-                legal = _is_legal(game.seen, sharing, picks, place, action, run)
-                if legal:
-                    break
-        picks.actions[picks.taken[run], run] = action
-        picks.taken[run] += legal
-        if place + 1 < sharing.steps and legal:
-            take(sharing, sharing.items[action], picks.blocked[run], picks.room[run], np.int64(1))
+        if is_alone:
+            legal, action = picks.taken[run] > 0, U(picks.actions[0, run])
+        else:
+            legal, action = _pick_among_others(seen, sharing, picks, episodes, place, actions, run)
         price = hooks.price(game, action, run)
         if price and legal:
             accounts.prices[run] += price
@@ -232,16 +230,37 @@ def _pick(
 
 
 @inlined
-def _is_legal(
-    seen: Any, sharing: Sharing, picks: Picks, place: int, action: Index, run: Index
-) -> bool:
-    item = sharing.items[action]
-    if place == 0:
-        return hooks.allowed(seen, item, run)
-    return hooks.allowed(seen, item, run) & fits(item, picks.blocked[run], picks.room[run])
+def _pick_among_others(
+    seen: Any,
+    sharing: Sharing,
+    picks: Picks,
+    episodes: Episodes,
+    place: int,
+    actions: Ints,
+    run: Index,
+) -> tuple[bool, Index]:
+    """Whether a transmission was added, and which."""
+    items, blocked, room = sharing.items, picks.blocked[run], picks.room[run]
+    action, idle = U(actions[run]), U(len(items))
+    legal = action < idle and hooks.allowed(seen, items[action], run)
+    legal = legal and (place == 0 or fits(items[action], blocked, room))
+    episodes.wasted[run] += not legal and (action < idle or not sharing.idle)
+    if not legal and not sharing.idle:  # A masked action must be no way to idle.
+        for action in range(idle):
+            legal = hooks.allowed(seen, items[action], run)
+            legal = legal and (place == 0 or fits(items[action], blocked, room))
+            if legal:
+                break
+    if not legal:
+        return False, U(0)
+    picks.actions[picks.taken[run], run] = action
+    picks.taken[run] += 1
+    if place + 1 < sharing.steps:
+        take(sharing, items[action], blocked, room, np.int64(1))
+    return True, action
 
 
-@inlined
+@subroutine
 def _credit(
     game: Any, picks: Picks, episodes: Episodes, runs: range, step: int, rewards: Floats
 ) -> None:
@@ -278,11 +297,18 @@ def _show(
 ) -> None:
     """Fill the masks, and add the step and the slot's picks to what the game has shown."""
     items, size = sharing.items, U(observations.shape[1])
-    for run in runs:
-        observations[run, size - U(2)], observations[run, size - U(1)] = step, steps
+    own = masks[runs.start : runs.stop].flat
+    for place in range(U(len(runs) * masks.shape[1])):
+        own[place] = 1
+    if sharing.masked:
         for action in range(U(len(items))):
-            masks[run, action] = hooks.allowed(seen, items[action], run)
-        masks[run, U(len(items))] = sharing.idle
+            item = items[action]
+            for run in runs:
+                masks[run, action] = hooks.allowed(seen, item, run)
+    now, length, last = np.float32(step), np.float32(steps), U(len(items))
+    for run in runs:
+        observations[run, size - U(2)], observations[run, size - U(1)] = now, length
+        masks[run, last] = sharing.idle
     if step % sharing.steps == 0:
         return
     for run in runs:

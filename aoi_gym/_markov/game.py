@@ -245,6 +245,7 @@ class MarkovGame(Game):
         if self.tables is not tables:
             for numbers in (game.seen.numbers, game.previous):
                 numbers[:] = self.tables.renumbered(tables, numbers.T).T
+        self.sharing = self.tables.sharing
         seen = game.seen._replace(legal=self.tables.legal)
         self.arrays = game._replace(seen=seen, margin=margin, **self._of_tables())
         return True

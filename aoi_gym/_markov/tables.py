@@ -194,13 +194,15 @@ class Tables:
         if isinstance(sizes, dict):
             capacities, kinds = list(sizes.values()), list(sizes)
             channels = [kinds.index(a) for table in network._tables for a in table.actions[1:]]
-        return new_sharing(
+        sharing = new_sharing(
             network._action_candidates,
             capacities,
             channels=channels,
             around=around,
             idle=network.idle,
         )
+        masked = not all(self.legal_in(table)[:, 1:].all() for table in self.distinct)
+        return sharing._replace(masked=masked)
 
     @cached_property
     def _lookup(self) -> tuple[NDArray[np.uint64], Ints]:

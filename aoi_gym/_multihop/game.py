@@ -23,7 +23,6 @@ COPY = record(grows="i4", wanted="i4")  # Whether it is not a source, and is a d
 EDGE = record(copy="u4", onward="u4")
 _RECEIVED = record(deliveries="i8", peaks="i8")
 _TERM = record(coefficient="f8", copy="u4", first="u4")  # Whether it is its pair's first.
-_NEVER = 2**31 - 1  # Older than any age.
 
 
 class Model(NamedTuple):
@@ -67,23 +66,29 @@ class Relay(NamedTuple):
 def _step(game: Relay, slot: hooks.Slot, runs: range) -> bool:
     """No two picks share a node, so no copy that is sent changes within the slot."""
     ages, model = game.seen.values, game.seen.model
-    for run in runs:
-        for pick in range(slot.picks.taken[run]):
-            candidate = model.candidates[slot.picks.actions[pick, run]]
-            # A link's n-th attempt has the same outcome under every policy.
-            attempt = game.attempts[candidate.counter, run] + 1
-            game.attempts[candidate.counter, run] = attempt
-            draw = rng.uniform(rng.bits(game.keys[run], U(candidate.link)), U(attempt))
-            offered = ages[candidate.sender, run] | (draw >= candidate.success) * _NEVER
-            held, received = ages[candidate.receiver, run], game.received[candidate.receiver, run]
-            received.deliveries += offered < held
-            received.peaks += (offered < held) * held
-            ages[candidate.receiver, run] = min(offered, held)
+    for pick in range(U(len(slot.picks.actions))):
+        for run in runs:
+            if pick < slot.picks.taken[run]:
+                _transmit(game, model.candidates[slot.picks.actions[pick, run]], run)
     for copy in range(U(len(ages))):
         grows = model.copies[copy].grows
         for run in runs:
             ages[copy, run] += grows
     return True
+
+
+@inlined
+def _transmit(game: Relay, candidate: Records, run: Index) -> None:
+    ages, attempt = game.seen.values, game.attempts[candidate.counter, run] + 1
+    game.attempts[candidate.counter, run] = attempt
+    # A link's n-th attempt has the same outcome under every policy.
+    key = rng.bits(game.keys[run], U(candidate.link))
+    offered, held = ages[candidate.sender, run], ages[candidate.receiver, run]
+    delivered = rng.bernoulli(key, attempt, candidate.success) & (offered < held)
+    ages[candidate.receiver, run] = held - delivered * (held - offered)
+    received = game.received[candidate.receiver, run]
+    received.deliveries += delivered
+    received.peaks += delivered * held
 
 
 @implements(hooks.cost, Relay)
@@ -226,7 +231,10 @@ class MultiHopGame(Game):
 
 def graph_sharing(graph: Graph) -> Sharing:
     ends = graph.node[graph.edges.tails], graph.node[graph.edges.heads]
-    return new_sharing(np.arange(len(graph.link)), [graph.steps], places=ends, around=graph.around)
+    sharing = new_sharing(
+        np.arange(len(graph.link)), [graph.steps], places=ends, around=graph.around
+    )
+    return sharing._replace(masked=False)
 
 
 def new_model(graph: Graph) -> Model:
