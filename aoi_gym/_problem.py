@@ -108,9 +108,9 @@ class Totals(NamedTuple):
 
     costs: Floats  # J of each run.
     wasted: int
-    # Sums `[run, client]` over an episode, by name: "ages" at the frames' starts, "deliveries",
+    # Each client's sums over all runs, by name: "ages" at the frames' starts, "deliveries",
     # "peaks" (ages just before deliveries), "attempts", and frames spent in "truncated" states.
-    counts: Mapping[str, Ints]
+    counts: Mapping[str, Floats]
     ewsaoi: Floats | None = None  # Of each run.
     usage: Mapping[str, Floats] | None = None  # Means a slot `[run, client]`, by name.
     # `[run, constraint]`: how far the mean usage is on the wrong side of its limit, as a fraction

@@ -152,9 +152,9 @@ class PaperGame(Game):
         return success, game.weights[:, which].T.copy()
 
     def totals(self, totals: Totals, frames: int) -> Totals:
-        network, links = self.network, self.arrays.links[:, : self.runs].T
-        counts = {name: links[name].copy() for name in ("attempts", "deliveries")}
-        counts["peaks"] = self._peaks(frames).T
+        network, links = self.network, self.arrays.links[:, : self.runs]
+        counts = {name: links[name].sum(axis=1) for name in ("attempts", "deliveries")}
+        counts["peaks"] = self._peaks(frames).sum(axis=1)
         totals = totals._replace(counts={**totals.counts, **counts})
         if not network.cost.linear or network.transmission_cost:
             return totals

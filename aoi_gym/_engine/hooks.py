@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._compiled import Index, Records, hook
+from aoi_gym._compiled import Index, Records, hook, inlined
 from aoi_gym._engine.sharing import Picks
 from aoi_gym._problem import Floats, Ints, Observations
 
@@ -69,9 +69,14 @@ def cost_to_go(game: Any, picks: Picks, run: Index, step: int) -> float:
 
 
 @hook
-def allowed(seen: Any, item: Records, run: Index) -> bool:
-    """Whether an item may be the first pick of a slot."""
+def allowed(seen: Any, candidate: Index, action: Index, run: Index) -> bool:
+    """Whether one of a candidate's own actions, counted from 1, may be a slot's first pick."""
     return True
+
+
+@inlined
+def is_allowed(seen: Any, item: Records, run: Index) -> bool:
+    return allowed(seen, item.candidate, item.own, run)
 
 
 @hook

@@ -14,7 +14,7 @@ from numba.types import CPointer, float32, float64, int64
 from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
-from aoi_gym._compiled import Index, Records, by_run, implements
+from aoi_gym._compiled import Index, by_run, implements
 from aoi_gym._engine import hooks
 from aoi_gym._engine.lotteries import NoLottery
 from aoi_gym._engine.playing import CompiledRule, Policy, Unscored
@@ -33,8 +33,8 @@ class Columns(NamedTuple):
 
 
 @implements(hooks.allowed, Columns)
-def _is_pending(seen: Columns, item: Records, run: Index) -> bool:
-    return seen.values[np.uint64(seen.pending), item.candidate, run] > 0
+def _is_pending(seen: Columns, candidate: Index, action: Index, run: Index) -> bool:
+    return seen.values[np.uint64(seen.pending), candidate, run] > 0
 
 
 def read_columns(observations: Observations, shown: Sequence[str], names: Sequence[str]) -> Columns:

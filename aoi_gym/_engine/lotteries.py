@@ -81,11 +81,11 @@ def systematic(sharing: Sharing, shares: Floats) -> Systematic:
 def _draw_points(lottery: Systematic, draws: Draws, seen: Any, runs: range, scores: Floats) -> None:
     (items, ends, stand_ins), real = lottery, scores.dtype.type
     for row in range(U(len(scores))):
-        item = items[row]
+        candidate, own = items[row].candidate, items[row].own
         for run in runs:
             low, high = of_run(ends, row, run), of_run(ends, row + U(1), run)
             drawn = np.ceil(high - draws.values[run]) > np.ceil(low - draws.values[run])
-            kept = hooks.allowed(seen, item, run) | (stand_ins is not None)
+            kept = hooks.allowed(seen, candidate, own, run) | (stand_ins is not None)
             scores[row, run] = real(1) if drawn & kept else real(-np.inf)
     _use_stand_ins(stand_ins, items, seen, runs, scores)
 
@@ -130,7 +130,7 @@ def _draw_set(lottery: Sets, draws: Draws, seen: Any, runs: range, scores: Float
             if member.low > 0 or member.high < 1:
                 key = rng.bits(draws.keys[run], ~U(member.group))
                 level = rng.uniform(key, draws.numbers[run])
-            kept = hooks.allowed(seen, lottery.items[member.row], run)
+            kept = hooks.is_allowed(seen, lottery.items[member.row], run)
             if member.low <= level < member.high and (kept or lottery.stand_ins is not None):
                 scores[member.row, run] = 1.0
     _use_stand_ins(lottery.stand_ins, lottery.items, seen, runs, scores)
@@ -145,9 +145,9 @@ def _use_stand_ins(
         return
     for row in range(len(scores)):
         for run in runs:
-            if scores[row, run] > 0 and not hooks.allowed(seen, items[row], run):
+            if scores[row, run] > 0 and not hooks.is_allowed(seen, items[row], run):
                 other = row - items[row].own + 1
-                while not hooks.allowed(seen, items[other], run):
+                while not hooks.is_allowed(seen, items[other], run):
                     other += 1
                 scores[row, run], scores[other, run] = -np.inf, 1
 

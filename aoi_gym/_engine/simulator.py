@@ -129,11 +129,12 @@ class Simulator:
         part: Any = which
         if len(which) == self.runs:
             part = slice(0, self.runs)  # It is far quicker to index by.
+            self.accounts.ages[:] = 0
         self.seeds[part] = seeds
         seeds = self.seeds[part]
         self.game.reset(part, seeds, seeds if network_seeds is None else network_seeds)
-        for sums in (*self.accounts[:-1], picks.taken, episodes.step, episodes.wasted):
-            sums[..., part] = 0
+        for sums in (*self.accounts.of_runs(), picks.taken, episodes.step, episodes.wasted):
+            sums[part] = 0
         episodes.sent[part], picks.blocked[part] = 0, 0
         picks.room[part] = self.game.sharing.capacities
         if self.reward != "age":
@@ -172,12 +173,12 @@ class Simulator:
         self._link()
 
     def totals(self) -> Totals:
-        """The sums of episodes that have all just ended."""
+        """The sums of episodes that began together, and have just ended."""
         return totals(self.game, self.accounts)._replace(wasted=int(self.episodes.wasted.sum()))
 
 
 def totals(game: Game, accounts: stepping.Accounts) -> Totals:
     """The sums of episodes that have all just ended, in which no step was wasted."""
-    ages, frames = accounts.ages[:, : len(accounts.frames)], max(int(accounts.frames[0]), 1)
+    ages, frames = accounts.ages, max(int(accounts.frames[0]), 1)
     costs = (accounts.total + accounts.prices) / (frames * len(ages))
-    return game.totals(Totals(costs, 0, {"ages": ages.T.copy()}), frames)
+    return game.totals(Totals(costs, 0, {"ages": ages.copy()}), frames)

@@ -23,8 +23,11 @@ class Accounts(NamedTuple):
     total: Floats  # Of the frames that have ended.
     rounding: Floats  # What `total` has lost to rounding.
     prices: Floats  # Of all actions so far.
-    ages: Ints  # [client, run], summed over the frames that have begun.
+    ages: Floats  # [client], summed over all runs and the frames that have begun.
     histogram: Ints | None = None  # [client, bin] of the same ages.
+
+    def of_runs(self) -> tuple[Any, ...]:
+        return self.frames, self.cost, self.total, self.rounding, self.prices
 
 
 class Episodes(NamedTuple):
@@ -58,7 +61,7 @@ def new_accounts(clients: int, runs: int) -> Accounts:
         total=by_run(runs)[:runs],
         rounding=by_run(runs)[:runs],
         prices=by_run(runs)[:runs],
-        ages=by_run(runs, clients, dtype=np.int64),
+        ages=np.zeros(clients),
     )
 
 
@@ -75,10 +78,12 @@ def begin_frame(game: Any, accounts: Accounts, runs: range, counts: bool) -> Non
     for run in runs:
         cost[run] = 0.0
     for client in range(U(len(ages))):
+        total = 0
         for run in runs:
             own, age = hooks.cost(game, client, run), hooks.age(game, client, run)
-            cost[run] += own
-            ages[client, run] += age if counts else 0
+            cost[run], total = cost[run] + own, total + age
+        if counts:
+            ages[client] += total
     if counts:
         _count_ages(accounts.histogram, game, runs)
 
@@ -215,7 +220,7 @@ def _pick(
     if is_alone:  # The usual case, with no branch that random actions would make unpredictable.
         for run in runs:
             sends, action = U(actions[run]) <= last, min(U(actions[run]), last)
-            legal = sends & hooks.allowed(seen, items[action], run)
+            legal = sends & hooks.is_allowed(seen, items[action], run)
             episodes.wasted[run] += sends ^ legal
             picks.actions[0, run], picks.taken[run] = action, legal
     for run in runs:
@@ -242,12 +247,12 @@ def _pick_among_others(
     """Whether a transmission was added, and which."""
     items, blocked, room = sharing.items, picks.blocked[run], picks.room[run]
     action, idle = U(actions[run]), U(len(items))
-    legal = action < idle and hooks.allowed(seen, items[action], run)
+    legal = action < idle and hooks.is_allowed(seen, items[action], run)
     legal = legal and (place == 0 or fits(items[action], blocked, room))
     episodes.wasted[run] += not legal and (action < idle or not sharing.idle)
     if not legal and not sharing.idle:  # A masked action must be no way to idle.
         for action in range(idle):
-            legal = hooks.allowed(seen, items[action], run)
+            legal = hooks.is_allowed(seen, items[action], run)
             legal = legal and (place == 0 or fits(items[action], blocked, room))
             if legal:
                 break
@@ -297,14 +302,14 @@ def _show(
 ) -> None:
     """Fill the masks, and add the step and the slot's picks to what the game has shown."""
     items, size = sharing.items, U(observations.shape[1])
-    own = masks[runs.start : runs.stop].flat
+    flat = masks[runs.start : runs.stop].flat
     for place in range(U(len(runs) * masks.shape[1])):
-        own[place] = 1
+        flat[place] = 1
     if sharing.masked:
         for action in range(U(len(items))):
-            item = items[action]
+            candidate, own = items[action].candidate, items[action].own
             for run in runs:
-                masks[run, action] = hooks.allowed(seen, item, run)
+                masks[run, action] = hooks.allowed(seen, candidate, own, run)
     now, length, last = np.float32(step), np.float32(steps), U(len(items))
     for run in runs:
         observations[run, size - U(2)], observations[run, size - U(1)] = now, length

@@ -10,7 +10,7 @@ from aoi_gym._problem import Floats, Ints, Totals
 
 
 class Tally:
-    """Sums over runs. Counts stay integers, so neither the order of batches nor their sizes matter.
+    """Sums over runs. Counts are exact up to 2^53, so the batches' order and sizes do not matter.
 
     Attributes:
         altered: Whether a wrapper changed or forbade any of the policy's actions.
@@ -22,8 +22,7 @@ class Tally:
         self.violations: Floats | None = None
         self.wasted, self.altered = 0, False
         self.histogram = np.zeros((clients, histogram.BINS), np.int64) if ages else None
-        # High and low halves apart, since one run's total may nearly fill 64 bits.
-        self._halves: dict[str, Ints] = {}
+        self._counts: dict[str, Floats] = {}
         self._usage: dict[int, dict[str, Floats]] = {}  # Sums, by each batch's first run.
         self._lock = threading.Lock()
 
@@ -42,8 +41,7 @@ class Tally:
             if self.histogram is not None and ages is not None:
                 self.histogram += ages
             for name, values in totals.counts.items():
-                halves = np.array([(values >> 32).sum(axis=0), (values & 0xFFFFFFFF).sum(axis=0)])
-                self._halves[name] = self._halves.get(name, 0) + halves
+                self._counts[name] = self._counts.get(name, 0.0) + values
             if totals.usage is not None:
                 self._usage[first] = {name: used.sum(axis=0) for name, used in totals.usage.items()}
 
@@ -55,10 +53,7 @@ class Tally:
 
     def per(self, name: str, divisor: float | Floats) -> Floats | None:
         """Each client's count of this name over `divisor`; None if the kind does not count it."""
-        if name not in self._halves:
-            return None
-        high, low = self._halves[name]
-        return (high * 2.0**32 + low) / divisor
+        return self._counts[name] / divisor if name in self._counts else None
 
     def age_quantiles(self, levels: Sequence[float]) -> Ints:
         assert self.histogram is not None

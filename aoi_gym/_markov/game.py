@@ -22,7 +22,7 @@ from aoi_gym.models._table import Table
 _LONGEST_TURN = 32
 LARGEST_COST = 1e140  # In a potential, so that the square of a difference is a number.
 _SATURATED = 1e6  # Ten million times a good policy's scaled reward.
-_CELL = record(key="u8", truncated="i8")
+_CELL = record(key="u8", truncated="u4", attempts="u4")
 _DEBT = record(usage="u8", sign="f8", total="?")
 
 
@@ -40,7 +40,7 @@ class Clients(NamedTuple):
     items: Records
     previous: NDArray[np.uint32]  # [client, run]: the states in the last slot.
     cells: Records  # [client, run]
-    sums: Floats  # [client, run, as in `Chains.usage`]
+    sums: Floats  # [client, run, usage]
     debts: Records
     limits: Floats  # [debt, client], with NaN for none.
     rows: NDArray[np.float32]  # [state, column] at a slot's start, with at least 4 columns.
@@ -61,9 +61,10 @@ def _step(game: Clients, slot: hooks.Slot, runs: range) -> bool:
             if pick < taken[run]:
                 item = game.items[actions[pick, run]]
                 client, action = item.candidate, item.own
-                before, key = game.previous[client, run], game.cells[client, run].key
+                before, cell = game.previous[client, run], game.cells[client, run]
                 move = chains.moves[before, action]
-                numbers[client, run] = _draw(move, chains.outcomes, key, slot.frames[run] + 1)
+                numbers[client, run] = _draw(move, chains.outcomes, cell.key, slot.frames[run] + 1)
+                cell.attempts += 1
                 _add(chains.usage[before, action], game.sums[client, run])
     for debt in range(U(len(game.debts))):
         for run in runs:
@@ -76,9 +77,11 @@ def _let_all_wait(game: Clients, slots: Ints, runs: range) -> bool:
     chains, numbers, previous, has_room = game.chains, game.seen.numbers, game.previous, True
     for client in range(U(len(numbers))):
         for run in runs:
-            number = numbers[client, run]
+            previous[client, run] = numbers[client, run]
+        for run in runs:
+            number = previous[client, run]
             following, calm = chains.waits[number].next, chains.waits[number].calm
-            previous[client, run], numbers[client, run] = number, following
+            numbers[client, run] = following
             if calm <= game.margin:
                 game.cells[client, run].truncated += chains.states[number].truncated
                 has_room &= chains.states[number].headroom > game.margin
@@ -144,8 +147,8 @@ def _price(game: Clients, action: Index, run: Index) -> float:
 
 
 @implements(hooks.allowed, States)
-def _allowed(seen: States, item: Records, run: Index) -> bool:
-    return seen.legal[seen.numbers[item.candidate, run], item.own]
+def _allowed(seen: States, candidate: Index, action: Index, run: Index) -> bool:
+    return seen.legal[seen.numbers[candidate, run], action]
 
 
 @implements(hooks.cost_to_go, Clients)
@@ -260,8 +263,8 @@ class MarkovGame(Game):
 
     def totals(self, totals: Totals, frames: int) -> Totals:
         network, cells = self.network, self.arrays.cells[:, : self.runs].T
-        *used, attempts = self.arrays.sums[:, : self.runs].T.copy()
-        counts = {"attempts": attempts.astype(int), "truncated": cells["truncated"].astype(int)}
+        used = self.arrays.sums[:, : self.runs].T.copy()
+        counts = {name: cells[name].sum(axis=0) for name in ("attempts", "truncated")}
         if self.tables.has_ages:
             counts["ages"] = totals.counts["ages"]
         usage = {name: own / frames for name, own in zip(network._usages, used, strict=False)}

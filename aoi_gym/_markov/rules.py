@@ -110,7 +110,8 @@ class MarkovRule(CompiledRule):
         """What selects its hooks."""
 
     def _policy(self, rule: Any, runs: int) -> Policy:
-        scores = by_run(runs, len(self.sharing.items))
+        real = rule.scores.dtype if isinstance(rule, Ranking) else float
+        scores = by_run(runs, len(self.sharing.items), dtype=real)
         chooser = best_set_chooser(self.sharing, scores, self._work_conserving)
         return Policy(rule, self._lottery, chooser, scores)
 
@@ -193,6 +194,8 @@ class Ranker(MarkovRule):
             prices = np.array(self._prices, order="C")
         shifts = np.array(firsts, np.int64) - tables.first_states
         by_action = np.where(legal, clipped, -np.inf).T.copy()
+        if self.sharing.steps == 1 and not effects:
+            by_action = _ranks(by_action)
         return Ranking(
             self.sharing.items, shifts, by_action, amounts, prices, bool(np.isnan(by_action).any())
         )
@@ -203,6 +206,17 @@ class Ranker(MarkovRule):
         tables = next(own for own in self._used if own.legal is seen.legal)
         scorer: Any = self._scorers[client]
         scorer.check(tables.of[client], seen.numbers[client, run] - tables.first_states[client])
+
+
+def _ranks(scores: Floats) -> Any:
+    """Stand-ins in single precision, which are quicker to compare. They keep order and sign."""
+    finite = np.isfinite(scores)
+    values, places = np.unique(np.append(scores[finite], 0), return_inverse=True)
+    if len(values) > 2**24:
+        return scores
+    ranks = np.where(finite, 0, scores).astype(np.float32)
+    ranks[finite] = places[:-1] - places[-1]
+    return ranks
 
 
 class RandomizedRule(MarkovRule):
@@ -230,7 +244,8 @@ class RandomizedRule(MarkovRule):
     def _arrays(self, tables: Tables) -> Ranking:
         """It ranks no item."""
         items, none = self.sharing.items[:0], np.zeros((0, 0, 0))
-        return Ranking(items, tables.first_states, np.zeros((0, 0)), none, none, has_gaps=False)
+        scores = np.zeros((0, 0), np.float32 if self.sharing.steps == 1 else float)
+        return Ranking(items, tables.first_states, scores, none, none, has_gaps=False)
 
     def shares(self) -> Floats:
         return self._shares.copy()

@@ -33,7 +33,7 @@ class Chains(NamedTuple):
     waits: Records
     moves: Records  # [state, action]
     outcomes: Records
-    usage: Floats  # [state, action, each usage and then the attempts], over that of waiting.
+    usage: Floats  # [state, action, name], over that of waiting.
     random_waiting: bool  # Whether waiting is ever left to chance.
     waiting_usage: bool  # Whether waiting ever uses anything.
     priced: bool  # Whether any action costs other than waiting.
@@ -158,9 +158,8 @@ class Tables:
             states["age"] = self.ages
         calm = np.where(states["truncated"], 0, states["headroom"])
         names = len(self.network._usages)
-        usage = np.pad(self.usage, ((0, 0), (0, 0), (0, 2 - names % 2)))  # Added two at a time.
+        usage = np.pad(self.usage, ((0, 0), (0, 0), (0, names % 2)))  # Added two at a time.
         usage[:, 1:] -= usage[:, :1]
-        usage[:, 1:, -1] = 1
         return Chains(
             records(MOVE, outcomes=[starts[table] for table in self.of]),
             states,

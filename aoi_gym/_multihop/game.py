@@ -224,8 +224,8 @@ class MultiHopGame(Game):
         return estimates.reward_scale(self.network._graph)
 
     def totals(self, totals: Totals, frames: int) -> Totals:
-        received = self.arrays.received[self.network._graph.destinations, : self.runs].T
-        counts = {name: received[name].copy() for name in ("deliveries", "peaks")}
+        received = self.arrays.received[self.network._graph.destinations, : self.runs]
+        counts = {name: received[name].sum(axis=1) for name in ("deliveries", "peaks")}
         return totals._replace(counts={**totals.counts, **counts})
 
 
