@@ -148,7 +148,7 @@ def _price(game: Clients, action: Index, run: Index) -> float:
 
 @implements(hooks.allowed, States)
 def _allowed(seen: States, candidate: Index, action: Index, run: Index) -> bool:
-    return seen.legal[seen.numbers[candidate, run], action]
+    return bool(seen.legal[seen.numbers[candidate, run], action])
 
 
 @implements(hooks.cost_to_go, Clients)

@@ -82,7 +82,7 @@ def _transmit(game: Relay, candidate: Records, run: Index) -> None:
     ages, attempt = game.seen.values, game.attempts[candidate.counter, run] + 1
     game.attempts[candidate.counter, run] = attempt
     # A link's n-th attempt has the same outcome under every policy.
-    key = rng.bits(game.keys[run], U(candidate.link))
+    key = rng.bits(U(game.keys[run]), U(candidate.link))
     offered, held = ages[candidate.sender, run], ages[candidate.receiver, run]
     delivered = rng.bernoulli(key, attempt, candidate.success) & (offered < held)
     ages[candidate.receiver, run] = held - delivered * (held - offered)

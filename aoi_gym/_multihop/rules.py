@@ -11,12 +11,10 @@ from aoi_gym._compiled import Index, Records, U, by_run, implements, in_own_memo
 from aoi_gym._engine import choosing, hooks, index, lotteries
 from aoi_gym._engine.playing import CompiledRule, Policy
 from aoi_gym._engine.search import InOrder, search
-from aoi_gym._engine.sharing import Sharing, padded
 from aoi_gym._engine.sharing import Sharing
-from aoi_gym._multihop.baselines.frequencies import Schedule
 from aoi_gym._multihop.bounds import mean_delay
-from aoi_gym._multihop.frequencies import Schedule
 from aoi_gym._multihop.conflicts import chooser_among
+from aoi_gym._multihop.frequencies import Schedule
 from aoi_gym._multihop.game import WIDTH, Ages, Model
 from aoi_gym._multihop.graph import COLUMNS
 from aoi_gym._multihop.joint import state_key
