@@ -9,12 +9,12 @@ import gymnasium as gym
 import numpy as np
 import torch
 
+from aoi_gym._learners.agent import Agent
+from aoi_gym._learners.design import new_scorer
+from aoi_gym._learners.layers import Scorer
 from aoi_gym._networks import resolve
 from aoi_gym._problem import AnyNetwork
 from aoi_gym.agents import train
-from aoi_gym.agents._agent import Agent
-from aoi_gym.agents._design import new_scorer
-from aoi_gym.agents._layers import Scorer
 from aoi_gym.envs import BroadcastVectorEnv
 
 NOISE = -0.1, 0.1  # The mean and standard deviation, of the scaled reward's usual size.

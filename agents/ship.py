@@ -9,8 +9,8 @@ import shutil
 from pathlib import Path
 
 from aoi_gym._catalog import SHIPPED_FOLDER
+from aoi_gym._learners.run_folder import PLOT, RECORD, WEIGHTS
 from aoi_gym._scenarios import SCENARIOS
-from aoi_gym.agents._run_folder import PLOT, RECORD, WEIGHTS
 
 for name in (*SCENARIOS, "generalist"):
     run = Path("runs", name if name == "generalist" else f"{name}-ppo/seed-0")

@@ -9,6 +9,8 @@ An `AnyNetwork` is a description, which loads no compiler. Its `Problem` does th
 from __future__ import annotations
 
 import abc
+import functools
+import importlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Protocol, TypeAlias
 
@@ -45,6 +47,7 @@ class Layout(NamedTuple):
 class AnyNetwork(abc.ABC):
     """A network of any kind. Each is frozen, hashable and picklable."""
 
+    _kind: ClassVar[str]  # The package of its kind.
     clients: int  # J is a mean over these, and results have one entry for each.
     names: tuple[str, ...]
 
@@ -97,10 +100,13 @@ class AnyNetwork(abc.ABC):
         """The frames of a training episode, and the fewest of any other by default."""
         return 1000
 
-    @property
-    @abc.abstractmethod
+    @functools.cached_property
     def _problem(self) -> Problem:
-        """Its simulator, baselines and solvers. A kind caches this if it is dear to make."""
+        """Its game, baselines and solvers. They are loaded on first use, since they load numba."""
+        return importlib.import_module(f"{self._kind}.problem").problem_of(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_problem"}
 
 
 class Totals(NamedTuple):

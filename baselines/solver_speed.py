@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from aoi_gym import MarkovNetwork, Network, compare, theory
-from aoi_gym._evaluation.provenance import provenance, provenance_lines
+from aoi_gym._provenance import provenance, provenance_lines
 from aoi_gym.baselines import Randomized
 from aoi_gym.models import BernoulliLink, HybridARQ
 

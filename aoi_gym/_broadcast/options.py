@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from aoi_gym import _checks as checks
 from aoi_gym._age_cost import Cost, parse_cost
 from aoi_gym._broadcast.trace import Trace
-from aoi_gym._problem import AnyNetwork, Layout, Problem
+from aoi_gym._problem import AnyNetwork, Layout
 
 # Of an observation. The first four are the paper's, and each other comes with some option.
 COLUMNS = (
@@ -30,6 +30,7 @@ _PER_CLIENT = ("initial_ages", "arrivals", "correlation", "transmission_cost")
 class Setting(AnyNetwork):
     """Everything about a network but its clients' `success` and `weights`."""
 
+    _kind = "aoi_gym._broadcast"
     clients: int = dataclasses.field(init=False)
     slots_per_frame: int
     initial_ages: tuple[int, ...]
@@ -138,12 +139,6 @@ class Setting(AnyNetwork):
     @property
     def _own_frames(self) -> int:
         return 200
-
-    @property
-    def _problem(self) -> Problem:
-        from aoi_gym._broadcast.problem import BroadcastProblem  # It loads numba.
-
-        return BroadcastProblem(self)  # type: ignore[arg-type]
 
     def _summary(self) -> str:
         clients = checks.counted(self.clients, "client")

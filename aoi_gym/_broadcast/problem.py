@@ -108,3 +108,6 @@ class BroadcastProblem(Problem):
         adapted = [name for name in self.network.options if name in _BOUND_ADAPTS_TO]
         name = "lower bound of Kadota et al."
         return f"{name}, adapted to {' and '.join(adapted)}" if adapted else name
+
+
+problem_of = BroadcastProblem

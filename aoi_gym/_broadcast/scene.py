@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._broadcast.network import BroadcastNetwork
-from aoi_gym._drawing.timeline import MAX_SHOWN, WINDOW, Outcome, Slot, Timeline, TimelineScene
+from aoi_gym._drawing.scene import TimelineScene
+from aoi_gym._drawing.timeline import MAX_SHOWN, WINDOW, Outcome, Slot, Timeline
 from aoi_gym._engine.simulator import Simulator
 from aoi_gym._problem import Ints, Observations
 

@@ -1,17 +1,13 @@
 """The recent past of an episode, as every render mode shows it, and its form as text."""
 
-import abc
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from rich.cells import cell_len
 
 from aoi_gym._problem import AnyNetwork
-
-if TYPE_CHECKING:
-    from PIL.Image import Image
 
 # "sent" is a transmission on one of several channels, whose outcome shows when the frame ends.
 Outcome = Literal["delivered", "lost", "wasted", "idle", "sent"]
@@ -65,21 +61,6 @@ class Timeline(NamedTuple):
         return (
             ["delivered", "lost", "wasted", "sent"] if waiting else ["delivered", "lost", "wasted"]
         )
-
-
-class TimelineScene(abc.ABC):
-    """A `Scene` that shows its run as a timeline."""
-
-    @abc.abstractmethod
-    def timeline(self) -> Timeline: ...
-
-    def text(self) -> str:
-        return timeline_text(self.timeline())
-
-    def picture(self) -> "Image":
-        from aoi_gym._drawing.timeline_picture import timeline_picture
-
-        return timeline_picture(self.timeline())
 
 
 def short_name(name: str) -> str:

@@ -16,7 +16,6 @@ from aoi_gym._evaluation.episodes import unwrapped
 from aoi_gym._evaluation.evaluation import Evaluation, evaluate_on
 from aoi_gym._evaluation.lengths import resolve_lengths
 from aoi_gym._evaluation.plots import PLOT_SUFFIXES, save_figure
-from aoi_gym._evaluation.provenance import provenance
 from aoi_gym._evaluation.results import Results
 from aoi_gym._evaluation.strongest import strongest_baseline
 from aoi_gym._evaluation.tables import csv_text, json_text
@@ -24,6 +23,7 @@ from aoi_gym._files.storage import write_atomically
 from aoi_gym._networks import NetworkLike, resolve
 from aoi_gym._policy import Actor, Policy, Wrapped, check_fit
 from aoi_gym._problem import AnyNetwork
+from aoi_gym._provenance import provenance
 from aoi_gym._seeds import episode_seeds
 from aoi_gym.baselines._names import CLASSES, NAMES, check_name
 

@@ -10,10 +10,10 @@ from aoi_gym._checks import MAX_RUNS, counted
 from aoi_gym._evaluation import text
 from aoi_gym._evaluation.contrasts import Difference, Gap
 from aoi_gym._evaluation.evaluation import Evaluation
-from aoi_gym._evaluation.provenance import provenance_lines, versions_line
 from aoi_gym._evaluation.reliability import TOLERANCE
 from aoi_gym._evaluation.results import Results
 from aoi_gym._evaluation.tables import Table, plain
+from aoi_gym._provenance import provenance_lines, versions_line
 
 FORMAT = 1
 _DETAILS = ("ewsaoi", "wasted_share", "mean_age", "peak_age", "delivery_rate", "slot_share")

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym._evaluation.provenance import provenance, provenance_lines
 from aoi_gym._evaluation.text import terminal
 from aoi_gym._files.storage import write_atomically
+from aoi_gym._provenance import provenance, provenance_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -237,12 +237,12 @@ class MarkovGame(Game):
         self.arrays.cells["key"][:, : self.runs] = keys.T
 
     def reward_scales(self, which: Any) -> float:
-        return self.network._problem.reward_scale
+        return self.network._derived.reward_scale
 
     def make_room(self, margin: int = 1) -> bool:
         game, tables = self.arrays, self.tables
         margin, states = max(margin, game.margin), game.seen.numbers[:, : self.runs].T
-        self.tables = self.network._problem.growth.with_room(tables, states, margin)
+        self.tables = self.network._derived.growth.with_room(tables, states, margin)
         if self.tables is tables and margin == game.margin:
             return False
         if self.tables is not tables:

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +21,6 @@ from aoi_gym.models import Client
 from aoi_gym.models._client import tables_by_id
 from aoi_gym.models._identity import identity, snapshot
 from aoi_gym.models._table import Table
-
-if TYPE_CHECKING:
-    from aoi_gym._markov.problem import MarkovProblem
 
 FIELDS = ("models", "channels", "names", "idle", "conflicts", *CONSTRAINTS)
 _RESERVED = ("pending", "chosen", "action", "slot", "slots_per_frame")
@@ -66,6 +63,7 @@ class MarkovNetwork(AnyNetwork):
         (2, 2, 3)
     """
 
+    _kind = "aoi_gym._markov"
     models: tuple[Client, ...]
     clients: int
     names: tuple[str, ...]
@@ -128,7 +126,7 @@ class MarkovNetwork(AnyNetwork):
                 stacklevel=2,
             )
         if debts:
-            _ = self._problem.exact.relaxation  # It refuses limits that no policy can meet.
+            _ = self._derived.exact.relaxation  # It refuses limits that no policy can meet.
 
     @classmethod
     def load(cls, network: NetworkLike, /, **overrides: Any) -> MarkovNetwork:
@@ -266,11 +264,10 @@ class MarkovNetwork(AnyNetwork):
     def _own_frames(self) -> int:
         return 50_000 if self._debts else 1_000
 
-    @cached_property
-    def _problem(self) -> MarkovProblem:
-        from aoi_gym._markov.problem import problem_of
-
-        return problem_of(self)
+    @property
+    def _derived(self) -> Any:
+        """Its problem, with what only that of this kind has."""
+        return self._problem
 
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, MarkovNetwork) and self._key == other._key)

@@ -95,7 +95,7 @@ class MarkovRule(CompiledRule):
     reads_debts = _work_conserving = False
 
     def __init__(self, network: MarkovNetwork) -> None:
-        self.network, self.sharing = network, network._problem.growth.tables.sharing
+        self.network, self.sharing = network, network._derived.growth.tables.sharing
         self._lottery: Any = lotteries.systematic(self.sharing, np.zeros(0))
         self._used: weakref.WeakKeyDictionary[Tables, Any] = weakref.WeakKeyDictionary()
 
@@ -125,7 +125,7 @@ class MarkovRule(CompiledRule):
 
     def read(self, observations: Observations, memory: Any) -> tuple[Policy, States]:
         network, runs = self.network, len(observations)
-        tables, states = network._problem.growth.locate(observations)
+        tables, states = network._derived.growth.locate(observations)
         numbers = by_run(runs, network.clients, dtype=np.uint32)
         debts = np.zeros((len(network._debts), *numbers.shape), np.float32)
         rows = observations[:, :-2].reshape(runs, network.clients, -1)

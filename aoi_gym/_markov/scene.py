@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym._drawing.timeline import MAX_SHOWN, WINDOW, Outcome, Slot, Timeline, TimelineScene
+from aoi_gym._drawing.scene import TimelineScene
+from aoi_gym._drawing.timeline import MAX_SHOWN, WINDOW, Outcome, Slot, Timeline
 from aoi_gym._engine.simulator import Simulator
 from aoi_gym._problem import Observations
 

@@ -5,16 +5,13 @@ from __future__ import annotations
 import functools
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from aoi_gym import _checks as checks
 from aoi_gym._multihop.graph import COLUMNS, INTERFERENCES, Graph
 from aoi_gym._multihop.parts import Flow, Link, Node, checked_flows, checked_links
 from aoi_gym._networks import NetworkLike, resolve, resolve_as
 from aoi_gym._problem import AnyNetwork, Layout
-
-if TYPE_CHECKING:
-    from aoi_gym._multihop.problem import MultiHopProblem
 
 FIELDS = ("links", "flows", "interference", "routing")
 
@@ -59,6 +56,7 @@ class MultiHopNetwork(AnyNetwork):
         ((('a', 'b', 0), ('b', 'c', 0)), 2)
     """
 
+    _kind = "aoi_gym._multihop"
     links: tuple[Link, ...]
     flows: tuple[Flow, ...]
     interference: str
@@ -141,12 +139,6 @@ class MultiHopNetwork(AnyNetwork):
     @property
     def _layout(self) -> Layout:
         return Layout(COLUMNS, len(self._graph.link), len(self._graph.link) + 1)
-
-    @functools.cached_property
-    def _problem(self) -> MultiHopProblem:
-        from aoi_gym._multihop.problem import MultiHopProblem
-
-        return MultiHopProblem(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.to_dict()

@@ -15,9 +15,9 @@ from aoi_gym._drawing.canvas import (
     text_length,
 )
 from aoi_gym._drawing.timeline import short_name
+from aoi_gym._multihop.moment import OUTCOMES, Moment
 from aoi_gym._multihop.network import MultiHopNetwork
 from aoi_gym._multihop.placement import CHIP_HEIGHT, CHIP_WIDTH, NAME_HEIGHT, TOP, Placement
-from aoi_gym._multihop.scene import OUTCOMES, Moment
 from aoi_gym._problem import Floats
 
 _FADED = "#b2b2b2"  # For an age that no update has lowered.

@@ -106,3 +106,6 @@ class MultiHopProblem(Problem):
 
     def learning(self) -> MultiHopLearning:
         return MultiHopLearning(self.network, self.model.template)
+
+
+problem_of = MultiHopProblem

@@ -1,6 +1,6 @@
 """One run's ages and latest transmissions."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from rich.cells import cell_len
 from aoi_gym import _checks as checks
 from aoi_gym._drawing.timeline import Outcome, short_name
 from aoi_gym._engine.simulator import Simulator
+from aoi_gym._multihop.moment import OUTCOMES, Moment
 from aoi_gym._multihop.network import MultiHopNetwork
 from aoi_gym._problem import Observations
 
@@ -18,19 +19,6 @@ if TYPE_CHECKING:
     from aoi_gym._multihop.picture import GraphPicture
 
 MOST_FLOWS, MOST_NODES = 6, 80  # That are shown.
-OUTCOMES: dict[Outcome, str] = {
-    "delivered": "delivered",
-    "lost": "lost",
-    "wasted": "nothing fresher",
-    "sent": "to be sent",
-}
-
-
-class Moment(NamedTuple):
-    status: str
-    oldest: int  # The age of a copy that has never been updated.
-    ages: NDArray[np.int32]  # Of each copy.
-    transmissions: list[tuple[int, Outcome]]  # By candidate.
 
 
 class MultiHopScene:

@@ -11,9 +11,9 @@ from aoi_gym._evaluation.exact import cheap_cost
 from aoi_gym._evaluation.plots import new_figure, save_figure, series_style
 from aoi_gym._evaluation.results import Evaluation
 from aoi_gym._evaluation.statistics import interval
+from aoi_gym._learners.recipes import Recipe
+from aoi_gym._learners.run_folder import Progress
 from aoi_gym._seeds import episode_seeds
-from aoi_gym.agents._learners import Recipe
-from aoi_gym.agents._run_folder import Progress
 
 # The shares of a run after which it is scored. Most is learned early.
 MARKS = (0, 0.005, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1)

@@ -1,23 +1,18 @@
 """What happens around a model while it learns: checkpoints, the curve, logs and a progress bar."""
 
 import contextlib
-import random
-import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
+from aoi_gym._learners.recipes import Recipe
+from aoi_gym._learners.run_folder import Progress, RunFolder
 from aoi_gym._progress import Report, showing_progress
 from aoi_gym.agents._curve import MARKS, Validation
-from aoi_gym.agents._learners import Recipe
-from aoi_gym.agents._run_folder import Progress, RunFolder
 
 CHECKPOINT_SECONDS = 5.0
-_GENERATORS = threading.RLock()
 
 
 class Monitor(BaseCallback):
@@ -82,21 +77,3 @@ def reporter(progress: bool | Report) -> contextlib.AbstractContextManager[Repor
     if progress:
         return showing_progress("Training", log=False)
     return contextlib.nullcontext(lambda share: None)
-
-
-@contextlib.contextmanager
-def isolated() -> Iterator[None]:
-    """Runs torch on one thread, and puts back the generators that Stable-Baselines3 reseeds.
-
-    Networks this small gain nothing from threads, and their number would change the rounding. The
-    generators belong to the whole process, so Python's threads take turns here.
-    """
-    with _GENERATORS, torch.random.fork_rng(devices=[]):
-        threads, python, numpy = torch.get_num_threads(), random.getstate(), np.random.get_state()
-        torch.set_num_threads(1)
-        try:
-            yield
-        finally:
-            torch.set_num_threads(threads)
-            random.setstate(python)
-            np.random.set_state(numpy)

@@ -13,15 +13,15 @@ from typing import Any
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from aoi_gym import _checks as checks
+from aoi_gym._learners.agent import Agent
+from aoi_gym._learners.loading import check_wrapper, isolated
+from aoi_gym._learners.recipes import Recipe, Wrapper, as_policy, build, deciding_part
+from aoi_gym._learners.run_folder import CHECKPOINT, PLOT, Progress, RunFolder
+from aoi_gym._learners.settings import ALGORITHMS, candidates_of, settings_in, tuned_settings
 from aoi_gym._networks import NetworkLike, own_frames, resolve
 from aoi_gym._policy import Wrapped
 from aoi_gym._problem import AnyNetwork
-from aoi_gym.agents._agent import Agent
-from aoi_gym.agents._learners import Recipe, Wrapper, as_policy, build, deciding_part
-from aoi_gym.agents._loading import check_wrapper
-from aoi_gym.agents._monitor import Monitor, isolated, reporter
-from aoi_gym.agents._run_folder import CHECKPOINT, PLOT, Progress, RunFolder
-from aoi_gym.agents._settings import ALGORITHMS, candidates_of, settings_in, tuned_settings
+from aoi_gym.agents._monitor import Monitor, reporter
 
 MAX_CLIENTS = 10_000
 _MAX_KEPT = 50_000_000  # About 250 bytes each.

@@ -17,10 +17,10 @@ from sb3_contrib.ars.policies import ARSPolicy
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.sb2_compat import rmsprop_tf_like  # noqa: F401  A zip may name it.
 
+from aoi_gym._learners.loading import isolated
 from aoi_gym._networks import NetworkLike, resolve
 from aoi_gym._policy import check_fit
 from aoi_gym._problem import AnyNetwork
-from aoi_gym.agents._monitor import isolated
 
 # Where the classes that a zip may name are defined.
 _KNOWN = (

@@ -47,6 +47,6 @@ def resolve_policy(policy: Any, network: AnyNetwork) -> Any:
     check_name(policy, network)
     if policy in NAMES:
         return by_name(policy, network)
-    from aoi_gym.agents import load  # Only a trained agent loads torch.
+    from aoi_gym._learners.loading import load  # Only a trained agent loads torch.
 
     return load(policy, network)

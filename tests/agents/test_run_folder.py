@@ -11,9 +11,9 @@ import pytest
 import safetensors.torch
 
 from aoi_gym import Network, evaluate, theory
+from aoi_gym._learners.run_folder import RunFolder
 from aoi_gym.agents import load, train
 from aoi_gym.agents._curve import Validation
-from aoi_gym.agents._run_folder import RunFolder
 
 
 def record(folder):

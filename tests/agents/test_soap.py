@@ -1,6 +1,6 @@
 import torch
 
-from aoi_gym.agents._soap import Soap
+from aoi_gym._learners.soap import Soap
 
 
 def error_after_fitting(optimizer_class, steps=150):

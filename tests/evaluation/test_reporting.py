@@ -17,8 +17,8 @@ from rich.cells import cell_len
 
 from aoi_gym._evaluation import text
 from aoi_gym._evaluation.plots import new_figure, save_figure, series_style
-from aoi_gym._evaluation.provenance import provenance
 from aoi_gym._evaluation.tables import Table, csv_text, json_text
+from aoi_gym._provenance import provenance
 
 NAMES = [
     "<script>alert(1)</script>",

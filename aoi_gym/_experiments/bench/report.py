@@ -10,7 +10,6 @@ from typing import Any
 
 from aoi_gym._evaluation import text
 from aoi_gym._evaluation.plots import PLOT_SUFFIXES, figure_bytes
-from aoi_gym._evaluation.provenance import provenance, provenance_lines
 from aoi_gym._evaluation.tables import Table
 from aoi_gym._experiments.bench import figures, suite, tables
 from aoi_gym._experiments.bench.results import (
@@ -25,6 +24,7 @@ from aoi_gym._experiments.bench.results import (
 )
 from aoi_gym._experiments.bench.suite import Outcome
 from aoi_gym._files.storage import write_own_files
+from aoi_gym._provenance import provenance, provenance_lines
 
 FORMAT = 1
 MAX_RESULTS = 16

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym._evaluation.provenance import provenance
 from aoi_gym._experiments.bench import suite
 from aoi_gym._experiments.bench.suite import Outcome
 from aoi_gym._experiments.policies import REWARD
 from aoi_gym._files.text import MEGABYTE, read_text
+from aoi_gym._provenance import provenance
 from aoi_gym._scenarios import SCENARIOS
 from aoi_gym.baselines._names import NAMES
 

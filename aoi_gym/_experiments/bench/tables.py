@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from aoi_gym._evaluation import text
-from aoi_gym._evaluation.provenance import provenance_lines
 from aoi_gym._evaluation.tables import Table, csv_text
 from aoi_gym._experiments.bench import suite
 from aoi_gym._experiments.bench.results import ALL, BEST_BASELINE, MARKS, Entry
+from aoi_gym._provenance import provenance_lines
 
 _DEFINITION = (
     "The excess is how far J is above the best known policy's J on the same episodes, in percent. "

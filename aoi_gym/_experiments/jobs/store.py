@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from aoi_gym._evaluation.provenance import provenance
+from aoi_gym._provenance import provenance
 
 FORMAT = 1
 FILE = "cells.sqlite"

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, cast
 
-from aoi_gym._evaluation.provenance import provenance
 from aoi_gym._evaluation.tables import csv_text, json_text
 from aoi_gym._experiments.jobs.loop import Counts, Loop
 from aoi_gym._experiments.jobs.store import digest, open_store, software
@@ -14,6 +13,7 @@ from aoi_gym._experiments.sweep.plan import BOUND, Plan
 from aoi_gym._experiments.sweep.plot import MAX_LINES, PLOTS, Curves
 from aoi_gym._experiments.sweep.spec import FORMAT, read_spec
 from aoi_gym._files.storage import write_atomically
+from aoi_gym._provenance import provenance
 
 RESULTS, RECORD = "results.csv", "sweep.json"
 FILES = (RESULTS, RECORD, *PLOTS)

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from torch import nn
 
 from aoi_gym._compiled import summing_kernel
+from aoi_gym._learners.layers import CORRECTION, FORBIDDEN, Scorer
 from aoi_gym._learning import FIRST_FEATURE, LOG_AGE, PENDING, SHARE, Array, Flags, RowNumbering
-from aoi_gym.agents._layers import CORRECTION, FORBIDDEN, Scorer
 
 
 class Lookup:

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
+import random
+import threading
 import warnings
+from collections.abc import Iterator
 
+import numpy as np
+import torch
 from torch import nn
 
 from aoi_gym import _checks as checks
 from aoi_gym._catalog import SHIPPED, SHIPPED_FOLDER
+from aoi_gym._learners.agent import Agent
+from aoi_gym._learners.design import new_scorer
+from aoi_gym._learners.recipes import Recipe, Wrapper, as_policy, build, deciding_part
+from aoi_gym._learners.run_folder import RunFolder
+from aoi_gym._learners.transfer import check_transfer
 from aoi_gym._networks import NetworkLike, resolve
 from aoi_gym._policy import Wrapped
-from aoi_gym.agents._agent import Agent
-from aoi_gym.agents._design import new_scorer
-from aoi_gym.agents._learners import Recipe, Wrapper, as_policy, build, deciding_part
-from aoi_gym.agents._monitor import isolated
-from aoi_gym.agents._run_folder import RunFolder
-from aoi_gym.agents._transfer import check_transfer
+
+_GENERATORS = threading.RLock()
 
 
 def load(
@@ -84,3 +91,21 @@ def check_wrapper(recipe: Recipe, wrapper: Wrapper | None, folder: RunFolder) ->
         )
     if wrapper is not None and not recipe.wrapper_name:
         raise ValueError(f"the run in {folder.path} was trained without a wrapper; leave it out")
+
+
+@contextlib.contextmanager
+def isolated() -> Iterator[None]:
+    """Runs torch on one thread, and puts back the generators that Stable-Baselines3 reseeds.
+
+    Networks this small gain nothing from threads, and their number would change the rounding. The
+    generators belong to the whole process, so Python's threads take turns here.
+    """
+    with _GENERATORS, torch.random.fork_rng(devices=[]):
+        threads, python, numpy = torch.get_num_threads(), random.getstate(), np.random.get_state()
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)
+            random.setstate(python)
+            np.random.set_state(numpy)

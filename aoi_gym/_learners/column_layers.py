@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from aoi_gym._learners.column_reader import Reader
+from aoi_gym._learners.layers import FORBIDDEN
 from aoi_gym._learning import Array
 from aoi_gym._problem import AnyNetwork
-from aoi_gym.agents._columns.reader import Reader
-from aoi_gym.agents._layers import FORBIDDEN
 
 _SCORE_GAIN = 4.0  # Scores must spread over many nats before a policy is decided.
 _VALUE_UNIT = 0.5  # In scaled reward. Values well beyond it grow exponentially with the output.

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import BasePolicy
 
+from aoi_gym._learners.design import AnyScorer
+from aoi_gym._learners.layers import FORBIDDEN, Scorer
+from aoi_gym._learners.lookup import Lookup
 from aoi_gym._observation import checked_observation
 from aoi_gym._problem import AnyNetwork
-from aoi_gym.agents._design import AnyScorer
-from aoi_gym.agents._layers import FORBIDDEN, Scorer
-from aoi_gym.agents._lookup import Lookup
 
 # Rounding differs with the batch's size, and must not decide between equal clients.
 _TIE = 1e-4

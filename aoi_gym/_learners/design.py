@@ -2,9 +2,9 @@
 
 from typing import Any, TypeAlias
 
+from aoi_gym._learners.column_layers import ColumnCritic, ColumnScorer
+from aoi_gym._learners.layers import Critic, Scorer
 from aoi_gym._problem import AnyNetwork
-from aoi_gym.agents._columns.layers import ColumnCritic, ColumnScorer
-from aoi_gym.agents._layers import Critic, Scorer
 
 AnyScorer: TypeAlias = Scorer | ColumnScorer
 

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from aoi_gym._learners.column_reader import Reader
+from aoi_gym._learners.copies import Copies
+from aoi_gym._learners.layers import drawn
 from aoi_gym._learning import Array
 from aoi_gym._problem import Floats, Ints
-from aoi_gym.agents._columns.reader import Reader
-from aoi_gym.agents._copies import Copies
-from aoi_gym.agents._layers import drawn
 from aoi_gym.envs import BroadcastVectorEnv
 
 _GOOD_COST = 0.1  # What a frame costs a good policy, in scaled reward.

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from aoi_gym._learners.recipes import Recipe
 from aoi_gym._problem import AnyNetwork
-from aoi_gym.agents._learners import Recipe
 
 
 def signature(network: AnyNetwork) -> dict[str, Any]:

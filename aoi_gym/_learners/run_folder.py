@@ -17,11 +17,11 @@ import torch
 from torch import Tensor, nn
 
 from aoi_gym import _checks as checks
-from aoi_gym._evaluation.provenance import provenance
 from aoi_gym._files.storage import remove_partial_files, write_atomically
+from aoi_gym._learners.recipes import Recipe, deciding_part
+from aoi_gym._learners.record import FORMAT, RECORD, TRACE, as_record, described, read_record
 from aoi_gym._problem import AnyNetwork
-from aoi_gym.agents._learners import Recipe, deciding_part
-from aoi_gym.agents._record import FORMAT, RECORD, TRACE, as_record, described, read_record
+from aoi_gym._provenance import provenance
 
 WEIGHTS, CHECKPOINT = "weights.safetensors", "checkpoint.safetensors"
 CURVE, PLOT = "curve.csv", "curve.png"

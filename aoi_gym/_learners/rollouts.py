@@ -8,10 +8,10 @@ import torch
 from numpy.typing import NDArray
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBufferSamples
 
+from aoi_gym._learners.client_policy import ClientPolicy
+from aoi_gym._learners.copies import Copies
+from aoi_gym._learners.layers import drawn
 from aoi_gym._learning import Array
-from aoi_gym.agents._client_policy import ClientPolicy
-from aoi_gym.agents._copies import Copies
-from aoi_gym.agents._layers import drawn
 
 
 class Rollout(NamedTuple):

@@ -10,11 +10,11 @@ import numpy as np
 
 from aoi_gym import _checks as checks
 from aoi_gym._catalog import ALGORITHMS
+from aoi_gym._learners.recipes import Recipe
+from aoi_gym._learners.settings import tuned_settings
+from aoi_gym._learners.transfer import check_signature, signature
 from aoi_gym._networks import resolve
 from aoi_gym._problem import AnyNetwork
-from aoi_gym.agents._learners import Recipe
-from aoi_gym.agents._settings import tuned_settings
-from aoi_gym.agents._transfer import check_signature, signature
 
 FORMAT = 1
 RECORD, TRACE = "run.json", "trace.npy"

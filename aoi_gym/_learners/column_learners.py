@@ -20,11 +20,11 @@ from stable_baselines3.common.type_aliases import RolloutReturn
 from stable_baselines3.common.utils import polyak_update
 from torch import Tensor
 
+from aoi_gym._learners.client_policy import ClientPolicy
+from aoi_gym._learners.column_experience import Experience, Player
+from aoi_gym._learners.dqn import ClientQPolicy
+from aoi_gym._learners.layers import FORBIDDEN
 from aoi_gym._learning import Array
-from aoi_gym.agents._client_policy import ClientPolicy
-from aoi_gym.agents._columns.experience import Experience, Player
-from aoi_gym.agents._dqn import ClientQPolicy
-from aoi_gym.agents._layers import FORBIDDEN
 
 _MOST_ERROR = 8.0  # In scales. Larger errors occur only while the critic is far off.
 _MOST_GROWTH = 1.2

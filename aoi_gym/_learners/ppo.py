@@ -6,9 +6,9 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.callbacks import BaseCallback
 from torch import Tensor, nn
 
-from aoi_gym.agents._client_policy import ClientPolicy
-from aoi_gym.agents._layers import Critic
-from aoi_gym.agents._rollouts import Collector, Rollouts
+from aoi_gym._learners.client_policy import ClientPolicy
+from aoi_gym._learners.layers import Critic
+from aoi_gym._learners.rollouts import Collector, Rollouts
 
 
 class _PreparedPolicy(ClientPolicy):

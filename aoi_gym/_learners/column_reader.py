@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from aoi_gym._learners.column_prices import Prices
+from aoi_gym._learners.layers import FORBIDDEN
 from aoi_gym._learning import Array, Flags, Seen
 from aoi_gym._problem import AnyNetwork
-from aoi_gym.agents._columns.prices import Prices
-from aoi_gym.agents._layers import FORBIDDEN
 
 _USUAL_SIZE = 4.0  # Of a column, until a pilot run has measured it.
 _MOST_LINEAR = 64.0

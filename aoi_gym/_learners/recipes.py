@@ -11,19 +11,19 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from torch import nn
 
 from aoi_gym import _checks as checks
+from aoi_gym._learners.agent import Agent, PlainAgent
+from aoi_gym._learners.column_experience import Player
+from aoi_gym._learners.column_learners import ColumnDQN, ColumnPPO
+from aoi_gym._learners.copies import Copies
+from aoi_gym._learners.dqn import ClientDQN, ClientQPolicy
+from aoi_gym._learners.ppo import ClientPPO
+from aoi_gym._learners.rollouts import Collector
+from aoi_gym._learners.settings import FEW_CANDIDATES
+from aoi_gym._learners.soap import Soap
+from aoi_gym._learners.vec_env import BroadcastVecEnv
 from aoi_gym._policy import Wrapped
 from aoi_gym._problem import AnyNetwork
 from aoi_gym._seeds import episode_seeds
-from aoi_gym.agents._agent import Agent, PlainAgent
-from aoi_gym.agents._columns.experience import Player
-from aoi_gym.agents._columns.learners import ColumnDQN, ColumnPPO
-from aoi_gym.agents._copies import Copies
-from aoi_gym.agents._dqn import ClientDQN, ClientQPolicy
-from aoi_gym.agents._ppo import ClientPPO
-from aoi_gym.agents._rollouts import Collector
-from aoi_gym.agents._settings import FEW_CANDIDATES
-from aoi_gym.agents._soap import Soap
-from aoi_gym.agents._vec_env import BroadcastVecEnv
 from aoi_gym.envs import BroadcastEnv
 
 Wrapper: TypeAlias = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]

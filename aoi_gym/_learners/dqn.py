@@ -10,10 +10,10 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor
 
+from aoi_gym._learners.client_policy import as_inputs
+from aoi_gym._learners.design import new_critic, new_scorer
+from aoi_gym._learners.layers import FORBIDDEN
 from aoi_gym._problem import AnyNetwork
-from aoi_gym.agents._client_policy import as_inputs
-from aoi_gym.agents._design import new_critic, new_scorer
-from aoi_gym.agents._layers import FORBIDDEN
 
 # The scaled reward that one unit of score stands for.
 _SCORE_WORTH = 0.01

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from aoi_gym._learners.vec_env import BroadcastVecEnv
 from aoi_gym._learning import Array
 from aoi_gym._problem import Ints
-from aoi_gym.agents._vec_env import BroadcastVecEnv
 
 
 class Copies:

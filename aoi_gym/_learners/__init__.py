@@ -1,0 +1,1 @@
+"""Learners, their networks and their run folders. `agents` trains them, and is public."""

@@ -1,1 +1,0 @@
-"""The learners that read any network by its columns."""
