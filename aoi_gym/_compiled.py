@@ -1,6 +1,6 @@
 """How functions are compiled with numba, and cached on disk."""
 
-import functools
+import contextlib
 import math
 import sys
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from numba.core import event
 from numba.extending import overload
 
 from aoi_gym._kernel_cache import HOOKED, CachedKernel, source_digest
+from aoi_gym._progress import waiting
 
 if numba.config.DISABLE_JIT:
     raise ValueError(
@@ -165,9 +166,8 @@ def in_own_memory(value: Any) -> Any:
     return value
 
 
-@functools.cache
 def _is_first_use() -> bool:
-    """Whether no earlier process has compiled the engine, by a mark left in numba's cache."""
+    """Whether no earlier process has compiled a kernel, by a mark left in numba's cache."""
     name = f"{numba.__version__}-{source_digest(__name__)[:8]}.announced"
     try:
         Path(numba.njit(cache=True)(record).stats.cache_path, name).touch(exist_ok=False)
@@ -179,19 +179,25 @@ def _is_first_use() -> bool:
 
 
 class _Listener(event.Listener):
-    """Announces the first long compilation. Numba sends no event for what it finds in its cache."""
+    """Tells of the wait for a compilation. Numba sends no event for what it finds in its cache."""
 
-    announced = False
+    def __init__(self) -> None:
+        self._announced, self._depth, self._shown = False, 0, contextlib.ExitStack()
 
     def on_start(self, compilation: Any) -> None:
+        self._depth += 1  # Numba's lock lets only one thread compile.
         module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith("aoi_gym._") and not self.announced and _is_first_use():
-            self.announced = True
-            if sys.stderr is not None:
-                print(_ANNOUNCEMENT, file=sys.stderr)
+        if self._depth > 1 or not module.startswith("aoi_gym._"):
+            return
+        self._shown.enter_context(waiting("Compiling"))
+        if not self._announced and _is_first_use() and sys.stderr is not None:
+            print(_ANNOUNCEMENT, file=sys.stderr)
+        self._announced = True
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        self._depth -= 1
+        if not self._depth:
+            self._shown.close()
 
 
 event.register("numba:compile", _Listener())

@@ -261,7 +261,7 @@ class Numbering(Protocol):
 
 
 class Problem(abc.ABC):
-    """One network's simulator, baselines and exact values.
+    """One network's game, baselines and exact values.
 
     What a kind cannot do raises a ValueError that names it, and what to use instead.
     """
@@ -273,9 +273,9 @@ class Problem(abc.ABC):
     def game(self, runs: int, shaped: bool) -> Game:
         """Room for so many runs. Unless `shaped`, its `cost_to_go` is never called."""
 
-    @abc.abstractmethod
     def scene(self, simulator: Any, run: int) -> Scene:
         """What draws one run of a `Simulator` of this network."""
+        raise self._lacks("render_mode", "leave it out")
 
     def episode_network(self, seed: int) -> AnyNetwork:
         """The network of the episode with this seed."""
@@ -287,9 +287,9 @@ class Problem(abc.ABC):
         return False
 
     @property
-    @abc.abstractmethod
     def is_random(self) -> bool:
         """Whether any transition is left to chance."""
+        return True
 
     @property
     def has_ages(self) -> bool:
@@ -318,16 +318,11 @@ class Problem(abc.ABC):
         return 0.0
 
     def numbering(self, max_age: Any) -> Numbering:
-        raise ValueError(
-            f"DiscreteStates does not cover a {type(self.network).__name__}; use the plain "
-            "observation"
-        )
+        raise self._lacks("DiscreteStates", "use the plain observation")
 
     def learning(self) -> Learning:
         """What `train` and a trained agent read of this network."""
-        raise ValueError(
-            f"train does not cover a {type(self.network).__name__}; use Stable-Baselines3 itself"
-        )
+        raise self._lacks("train", "use Stable-Baselines3 itself")
 
     @abc.abstractmethod
     def rule(self, name: str) -> Rule:
@@ -342,9 +337,9 @@ class Problem(abc.ABC):
         """The names that a user's index function may ask for."""
         return (*self.network._layout.columns, "slots_per_frame")
 
-    @abc.abstractmethod
     def index_rule(self, function: Callable[..., Any], arguments: list[str]) -> Rule:
         """The rule that ranks by `function` of these arguments, with its outside values fixed."""
+        raise self._lacks("IndexPolicy", "give a function of the observation")
 
     @abc.abstractmethod
     def reference(self) -> str:
@@ -354,23 +349,23 @@ class Problem(abc.ABC):
         """Those of `baselines` that do not exist for this network, each with the reason."""
         return {}
 
-    @abc.abstractmethod
     def optimum(self, frames: int | None) -> float:
         """The least expected J, to 1e-4. Here and below, `frames=None` means the long run."""
+        raise self._lacks("optimum", "compare with the baselines")
 
-    @abc.abstractmethod
-    def lagrangian_bound(self, frames: int | None) -> float: ...
+    def lagrangian_bound(self, frames: int | None) -> float:
+        raise self._lacks("lagrangian_bound", "compare with the baselines")
 
-    @abc.abstractmethod
     def expected_cost(self, decide: Decide, rule: Rule | None, frames: int | None) -> float:
         """A policy's J. `rule` is given for a built-in one, and is the only way to a random one."""
+        raise self._lacks("expected_cost", "estimate the cost with evaluate")
 
-    @abc.abstractmethod
     def floor(self, frames: int) -> Bound | None:
         """The episode's optimum if that takes about a second, else a bound, else None.
 
         The choice depends on the network's size alone, so that it is the same on every machine.
         """
+        return None
 
     def floors(
         self, frames: int, seeds: Sequence[int]
@@ -386,3 +381,6 @@ class Problem(abc.ABC):
     def long_run_name(self) -> str:
         """What to call `long_run_bound` after the word "long-run"."""
         return "lower bound"
+
+    def _lacks(self, feature: str, remedy: str) -> ValueError:
+        return ValueError(f"{feature} does not cover a {type(self.network).__name__}; {remedy}")

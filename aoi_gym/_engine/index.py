@@ -108,7 +108,7 @@ class IndexRule(CompiledRule):
         return super().__getstate__() | {"_compiled": self.compiles or None, "_function": pickled}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _function=cloudpickle.loads(state["_function"]))
+        super().__setstate__(state | {"_function": cloudpickle.loads(state["_function"])})
         if self.compiles:
             self._compiled = _compiled(self._function, self._arguments, self._names)
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
-from aoi_gym._compiled import Index, Records, U, bare_kernel, inlined, linked
+from aoi_gym._compiled import Index, Records, U, bare_kernel, in_own_memory, inlined, linked
 from aoi_gym._engine import hooks
 from aoi_gym._engine.choosing import choose
 from aoi_gym._engine.lotteries import Draws, hold, new_draws
@@ -39,8 +39,8 @@ class Policy(NamedTuple):
     """
 
     rule: Any  # It selects the hooks `prepare`, `remember` and `score`.
-    lottery: Any  # It selects `draw`.
-    chooser: Any  # It selects `choose`.
+    lottery: Any  # One of those in `lotteries.py`.
+    chooser: Any  # One of those in `choosing.py` and `search.py`.
     scores: Floats  # [row, run]
 
 
@@ -57,7 +57,6 @@ class CompiledRule(Rule):
     scored: Records = None  # The items that the rows of the scores stand for, unless all do.
     is_random = False  # Whether its lottery is held.
     margin = 1  # The slots that its scores look ahead, for `Game.make_room`.
-    _kernel: Any = None
 
     @abc.abstractmethod
     def policy(self, game: Game) -> Policy:
@@ -74,8 +73,15 @@ class CompiledRule(Rule):
     def explain(self, policy: Policy, seen: Any) -> None:
         """Raise the reason for a `NoScoreError`."""
 
+    @functools.cached_property
+    def _kernels(self) -> dict[Any, Any]:
+        return {}
+
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_kernel": None}
+        return vars(self) | {"_kernels": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: in_own_memory(value) for name, value in state.items()})
 
     def rollouts(self, network: AnyNetwork) -> Rollouts | None:
         work = self.work(network)
@@ -92,9 +98,10 @@ class CompiledRule(Rule):
                 draws = new_draws(seeds[part], count - places)
             items = self.sharing.items if self.scored is None else self.scored, self.sharing.items
             arguments = policy, draws, seen, *items, rows, picks, shown, actions[part]
-            self._kernel = self._kernel or linked(_decide, *arguments)
+            if (real := policy.scores.dtype) not in self._kernels:  # No other type may vary.
+                self._kernels[real] = linked(_decide, *arguments)
             try:
-                self._kernel(*arguments)
+                self._kernels[real](*arguments)
             except hooks.NoScoreError:
                 self.explain(policy, seen)
                 raise
@@ -186,11 +193,8 @@ def _roll_out(
 
     A frame has so many `slots`.
     """
-    (rule, lottery, chooser, scores), seen, runs = (
-        policy,
-        game.seen,
-        range(U(0), U(len(picks.taken))),
-    )
+    rule, lottery, chooser, scores = policy
+    seen, runs = game.seen, range(U(0), U(len(picks.taken)))
     hooks.prepare(rule, seen, runs, scores)
     slot = start % slots
     for played in range(start, end):

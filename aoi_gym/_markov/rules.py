@@ -103,7 +103,7 @@ class MarkovRule(CompiledRule):
         return super().__getstate__() | {"_used": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _used=weakref.WeakKeyDictionary())
+        super().__setstate__(state | {"_used": weakref.WeakKeyDictionary()})
 
     @abc.abstractmethod
     def _arrays(self, tables: Tables) -> Any:

@@ -72,7 +72,8 @@ class MultiHopProblem(Problem):
                 waiting("Finding the optimal policy"),
             ):
                 return self._scored.optimal(solve(self.graph, self.model, None))
-        return getattr(self._scored, name.replace("-", "_"))
+        with waiting(f"Tuning {name}"):
+            return getattr(self._scored, name.replace("-", "_"))
 
     def index_rule(self, function: Callable[..., Any], arguments: list[str]) -> Rule:
         return IndexRule(self.network, self.model, self.sharing, function, arguments)
