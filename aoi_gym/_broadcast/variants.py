@@ -27,7 +27,6 @@ from aoi_gym._compiled import (
     by_run,
     implements,
     inlined,
-    of_run,
     record,
     subroutine,
 )
@@ -57,11 +56,11 @@ PAST = record(changed="i8", recent="u8", key="u8")
 
 
 class Variant(NamedTuple):
-    """It has the fields of `Paper` that it names alike."""
+    """The fields that `Paper` has too mean the same."""
 
     seen: Columns
     ages: NDArray[np.int32]
-    weights: Floats
+    weights: Floats  # [client, run]
     links: Records
     cells: Records  # [client, run], as is the `past`.
     past: Records
@@ -185,9 +184,7 @@ def _switch_channels(game: Variant, client: Index, runs: range, slot: int) -> No
 @implements(hooks.cost, Variant)
 def _cost(game: Variant, client: Index, run: Index) -> float:
     age = np.int64(game.ages[client, run])
-    return float(of_run(game.weights, client, run)) * age_cost(
-        game.known, game.known.clients[client], age
-    )
+    return float(game.weights[client, run]) * age_cost(game.known, game.known.clients[client], age)
 
 
 @implements(hooks.age, Variant)
@@ -206,13 +203,13 @@ def _cost_to_go(game: Variant, picks: Picks, run: Index, step: int) -> float:
     known, ahead, total = game.known, np.int64(step == game.known.steps), 0.0
     for client in range(U(len(game.ages))):
         age = game.cells[client, run].next_age + ahead
-        total += of_run(game.weights, client, run) * age_cost(known, known.clients[client], age)
+        total += game.weights[client, run] * age_cost(known, known.clients[client], age)
     for pick in range(picks.taken[run]):
         client = U(picks.actions[pick, run])
         cell, own = game.cells[client, run], known.clients[client]
         saved = age_cost(known, own, cell.next_age + ahead)
         saved -= age_cost(known, own, cell.packet_age + 1 + ahead)
-        total -= game.seen.values[SUCCESS, client, run] * of_run(game.weights, client, run) * saved
+        total -= game.seen.values[SUCCESS, client, run] * game.weights[client, run] * saved
     return total
 
 
@@ -229,7 +226,7 @@ class VariantGame(PaperGame):
         self.arrays = Variant(
             Columns(by_run(runs, len(COLUMNS), network.clients, dtype=np.float32), PENDING),
             paper.ages,
-            paper.weights,
+            np.zeros(shape),
             paper.links,
             np.zeros(shape, CELL),
             np.zeros(shape, PAST),

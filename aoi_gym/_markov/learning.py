@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from aoi_gym._learning import Array, Constraint, Flags, Learning
-from aoi_gym._markov.growth import Growth
 from aoi_gym._markov.network import MarkovNetwork
-from aoi_gym._markov.tables import Tables
+from aoi_gym._markov.tables import Growth, Tables
 from aoi_gym.models._table import Table
 
 _FEW = 12

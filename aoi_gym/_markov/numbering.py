@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym import _checks as checks
-from aoi_gym._markov.growth import Growth
-from aoi_gym._markov.tables import Tables
+from aoi_gym._markov.tables import Growth, Tables
 from aoi_gym._observation import checked_observation
 
 MAX_STATES = 10_000_000

@@ -9,10 +9,9 @@ import numpy as np
 from aoi_gym import _checks as checks
 from aoi_gym._engine.simulator import Simulator
 from aoi_gym._markov.exact import JOINT_GROWTH, Exact, Solved
-from aoi_gym._markov.growth import Growth
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.rules import MarkovRule, OptimalRule, RandomizedRule
-from aoi_gym._markov.tables import Tables
+from aoi_gym._markov.tables import Growth, Tables
 from aoi_gym._mdp import single
 from aoi_gym._mdp.policy_cost import policy_cost
 from aoi_gym._mdp.single import blind_policy

@@ -11,12 +11,12 @@ from aoi_gym import _checks as checks
 from aoi_gym._engine.simulator import Simulator
 from aoi_gym._markov import own_index, rewards
 from aoi_gym._markov.game import MarkovGame
-from aoi_gym._markov.growth import Growth
 from aoi_gym._markov.learning import MarkovLearning
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.numbering import StateNumbering
 from aoi_gym._markov.rules import MarkovRule
 from aoi_gym._markov.scene import MarkovScene
+from aoi_gym._markov.tables import Growth
 from aoi_gym._problem import Bound, Decide, Floats, Problem, Rule, Service
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ this is too much, an expectation is taken over one client at a time, since they 
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,9 +23,6 @@ MAX_JOINT_ACTIONS = 20_000
 MAX_STATES = 5_000_000
 MAX_ROWS = 25_000_000
 MAX_MOVES = 60_000_000
-# From states `[batch, client]` to the joint actions to follow, `[batch, k, client]`, and their
-# weights `[batch, k]`. A batch of 1 serves for all, and a weight of 0 leaves an action out.
-Options: TypeAlias = Callable[[Ints], tuple[Ints, Floats]]
 MAX_BACKUP = 5e8  # Operations.
 FORBIDDEN = 1e280  # The cost of an action that is not allowed. Infinity times 0 would be NaN.
 
@@ -113,8 +110,8 @@ def local_states(system: System, codes: Ints) -> Ints:
     return codes[:, None] // strides(system) % [table.size for table in system.tables]
 
 
-def explore(system: System, options: Options | Ints, bounds: Size) -> Joint:
-    """Follow the allowed ones of these joint actions, or what a function offers, from the start."""
+def explore(system: System, actions: Ints, bounds: Size) -> Joint:
+    """Follow the allowed ones of these joint actions from the start."""
     clients = _packed(system)
     states, rows = int(min(bounds.states, MAX_STATES)), int(min(bounds.rows, MAX_ROWS))
     moves = int(min(bounds.moves, MAX_MOVES))
@@ -128,15 +125,10 @@ def explore(system: System, options: Options | Ints, bounds: Size) -> Joint:
     out.codes[: len(start)] = first_codes
     widest = math.prod(int(np.diff(table.offsets).max()) for table in system.tables)
     scratch = np.empty(min(widest, states) + 2 * len(system.tables), np.int64)
-    done, found = 0, len(start)
+    actions, done, found = np.array(actions, np.int64, order="C"), 0, len(start)
     while done < found:
-        if callable(options):
-            end = min(found, done + 65_536)
-            actions, weights = options(local_states(system, out.codes[done:end]))
-        else:
-            end, actions, weights = done + 262_144, options[None], np.ones((1, len(options)))
-        actions, weights = np.array(actions, np.int64, order="C"), np.array(weights, float)
-        found = _expand(clients, actions, weights, out, slots, direct, scratch, done, end, found)
+        end = done + 262_144  # Between two looks at Ctrl-C.
+        found = _expand(clients, actions, out, slots, direct, scratch, done, end, found)
         if found < 0:
             raise TooLargeError(
                 f"it reaches over {MAX_STATES:,} joint states, or {MAX_MOVES:,} transitions"
@@ -193,7 +185,6 @@ def _slot(slots: Any, codes: Ints, direct: bool, code: int) -> int:
 def _expand(
     c: _Clients,
     actions: Ints,
-    weights: Floats,
     out: Joint,
     slots: Any,
     direct: bool,
@@ -210,14 +201,14 @@ def _expand(
     state, row = done, mdp.first[done]
     used = mdp.offsets[row]
     while state < min(end, found):
-        rest, given = np.uint64(codes[state]), min(state - done, len(actions) - 1)
+        rest = np.uint64(codes[state])
         for i in range(count - 1, -1, -1):
             size = np.uint64(c.sizes[i])
             cells[i], rest = c.bases[i] + np.int64(rest % size) * c.widths[i], rest // size
-        for option in range(actions.shape[1]):
-            cost, code, branching, outcomes, allowed = 0.0, 0, 0, 1, weights[given, option] > 0
+        for option in range(len(actions)):
+            cost, code, branching, outcomes, allowed = 0.0, 0, 0, 1, True
             for i in range(count):
-                cell = np.uint64(cells[i] + actions[given, option, i])
+                cell = np.uint64(cells[i] + actions[option, i])
                 allowed &= c.allowed[cell]
                 cost += c.costs[cell]
                 low, high = c.offsets[cell], c.offsets[cell + np.uint64(1)]
@@ -270,21 +261,13 @@ class Factored:
             for table in tables
         ]
         self._costs = [np.where(table.allowed, table.costs, FORBIDDEN) for table in tables]
-        self._bans = [FORBIDDEN * ~table.allowed for table in tables]
 
-    def backup(self, values: Floats, costs: bool = True) -> tuple[Floats, Any]:
+    def backup(self, values: Floats) -> tuple[Floats, Any]:
         best, policy = np.full(len(values), np.inf), np.zeros(len(values), np.uint16)
-        paid = self._costs if costs else self._bans
-        for k, totals in action_values(self._matrices, paid, self.actions, values):
+        for k, totals in action_values(self._matrices, self._costs, self.actions, values):
             policy[totals < best] = k
             np.minimum(best, totals, out=best)
         return best, policy
-
-    def expect(self, policy: Any, values: Floats) -> Floats:
-        means = np.empty_like(values)
-        for k, totals in action_values(self._matrices, self._bans, self.actions, values):
-            np.copyto(means, totals, where=policy == k)
-        return means
 
     def push(self, policy: Any, mass: Floats) -> Floats:
         return self.spread(lambda k: mass * (policy == k))

@@ -125,11 +125,8 @@ class Model(Protocol):
     work: float  # The operations of one `backup`.
     unit: float  # The size of the smallest cost that is not 0.
 
-    def backup(self, values: Floats, costs: bool = True) -> tuple[Floats, Any]:
+    def backup(self, values: Floats) -> tuple[Floats, Any]:
         """min_a [c + P values], and the policy that attains it."""
-
-    def expect(self, policy: Any, values: Floats) -> Floats:
-        """P values, under a policy."""
 
     def push(self, policy: Any, mass: Floats) -> Floats:
         """The distribution one step later, under a policy."""
@@ -157,13 +154,10 @@ class Sweeps:
     def rows(self, policy: Any) -> Ints:
         return self.mdp.first[:-1] + policy
 
-    def backup(self, values: Floats, costs: bool = True) -> tuple[Floats, Any]:
+    def backup(self, values: Floats) -> tuple[Floats, Any]:
         new, policy = np.empty_like(values), np.empty(len(values), self._choice)
-        _backup(self.mdp, float(costs), values, new, policy)
+        _backup(self.mdp, values, new, policy)
         return new, policy
-
-    def expect(self, policy: Any, values: Floats) -> Floats:
-        return self.mdp.chain(self.rows(policy)).matrix() @ values
 
     def push(self, policy: Any, mass: Floats) -> Floats:
         new = np.zeros_like(mass)
@@ -193,12 +187,12 @@ def row_mean(mdp: MDP, row: int, values: Floats) -> float:
 
 
 @bare_kernel
-def _backup(mdp: MDP, weight: float, values: Floats, new: Floats, policy: Any) -> None:
+def _backup(mdp: MDP, values: Floats, new: Floats, policy: Any) -> None:
     row = k = np.uint64(0)
     for state in range(len(new)):
         best, choice, first = np.inf, row, row
         while row < np.uint64(mdp.first[state + 1]):
-            total, end = weight * mdp.costs[row], np.uint64(mdp.offsets[row + np.uint64(1)])
+            total, end = mdp.costs[row], np.uint64(mdp.offsets[row + np.uint64(1)])
             while k < end:
                 total += mdp.probabilities[k] * values[np.uint32(mdp.targets[k])]
                 k += np.uint64(1)

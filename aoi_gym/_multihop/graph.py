@@ -6,21 +6,56 @@ flow, and so an edge from one copy to another. A *pair* is a flow with one of it
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from aoi_gym import _checks as checks
 from aoi_gym._multihop.parts import Flow, Link, Node
-from aoi_gym._multihop.paths import Edges
 from aoi_gym._problem import Floats, Ints
 
+_TIE = 1e-9  # Paths whose lengths differ by less than this share of their last edge are equal.
 MAX_CANDIDATES = 250_000
 INTERFERENCES = ("single", "primary", "secondary")
 COLUMNS = (
     *("sender_age", "receiver_age", "downstream_age", "destination_age"),
     *("success", "weight", "destinations", "hops", "depth", "detour", "pending", "chosen"),
 )
+
+
+class Edges(NamedTuple):
+    vertices: int
+    tails: Ints
+    heads: Ints
+    lengths: Floats
+
+    def reversed(self) -> "Edges":
+        return self._replace(tails=self.heads, heads=self.tails)
+
+    def only(self, kept: Any) -> "Edges":
+        return Edges(self.vertices, self.tails[kept], self.heads[kept], self.lengths[kept])
+
+    def distances(self, roots: Any, hops: bool = False) -> Floats:
+        """Each vertex's distance from the nearest root; infinite where there is no path."""
+        ends = self.tails.astype(np.int32), self.heads.astype(np.int32)
+        matrix = csr_array((self.lengths, ends), shape=(self.vertices, self.vertices))
+        return dijkstra(matrix, indices=roots, min_only=True, unweighted=hops)
+
+    def tight(self, distances: Floats) -> NDArray[np.bool_]:
+        """Which edges lie on a shortest path from the roots that have these `distances`."""
+        before, after = distances[self.tails], distances[self.heads]
+        return (before < after) & (before + self.lengths <= after + _TIE * self.lengths)
+
+    def tree(self, distances: Floats) -> Ints:
+        """The first edge into each vertex that lies on a shortest path; -1 where there is none."""
+        tight = np.flatnonzero(self.tight(distances))
+        heads, first = np.unique(self.heads[tight], return_index=True)
+        via = np.full(self.vertices, -1)
+        via[heads] = tight[first]
+        return via
 
 
 class Routes(NamedTuple):

@@ -7,9 +7,16 @@ from aoi_gym._catalog import SHIPPED
 from aoi_gym._networks import NetworkLike
 from aoi_gym._problem import AnyNetwork
 from aoi_gym.baselines._base import check_has_baseline
-from aoi_gym.baselines._markov import Lagrangian
-from aoi_gym.baselines._multihop import AgeDebt, AgeDifference
-from aoi_gym.baselines._policies import Greedy, MaxWeight, Optimal, Randomized, Whittle
+from aoi_gym.baselines._policies import (
+    AgeDebt,
+    AgeDifference,
+    Greedy,
+    Lagrangian,
+    MaxWeight,
+    Optimal,
+    Randomized,
+    Whittle,
+)
 
 _ALL = (Greedy, Randomized, MaxWeight, Whittle, Lagrangian, AgeDifference, AgeDebt, Optimal)
 CLASSES = {baseline._name: baseline for baseline in _ALL}

@@ -135,3 +135,81 @@ class Optimal(Baseline):
     """
 
     _name = "optimal"
+
+
+class Lagrangian(Baseline):
+    """Take the actions that save most over waiting, at the prices of the Lagrangian bound.
+
+    At those prices each client solves its own MDP, with the relative values h. The index of
+    action a in state s is
+
+        c(s, 0) − c(s, a) + Σ_s' [P(s' | s, 0) − P(s' | s, a)] h(s'),
+
+    and the policy takes the feasible set with the largest sum of positive indices. Unlike
+    Whittle's index, it exists for every client. Neither of the two is always the better. Under
+    long-run constraints, each limited usage is priced by its multiplier and its debt.
+
+    Args:
+        network: A `MarkovNetwork`, in any form.
+
+    Raises:
+        ValueError: If the network is of another kind.
+
+    Examples:
+        >>> from aoi_gym import theory
+        >>> cost = theory.expected_cost(Lagrangian("harvesting"), "harvesting")
+        >>> round(cost / theory.optimum("harvesting"), 2)
+        1.02
+    """
+
+    _name = "lagrangian"
+
+
+class AgeDifference(Baseline):
+    """Send where a receiver lags furthest behind its sender, after Tripathi, Talak and Modiano.
+
+    In each slot it takes the feasible set of links, each with one flow, that has the largest
+
+        Σ weight · success · (the receiver's age − the sender's age).
+
+    Where a flow has several routes, pilot runs choose the links that it may use.
+
+    Args:
+        network: A `MultiHopNetwork`, in any form.
+
+    Raises:
+        ValueError: If the network is of another kind.
+
+    Examples:
+        >>> from aoi_gym import theory
+        >>> round(theory.expected_cost(AgeDifference("relay"), "relay"), 2)
+        8.78
+    """
+
+    _name = "age-difference"
+
+
+class AgeDebt(Baseline):
+    """A form of the age-debt policy of Tripathi, Talak and Modiano, whose targets tune themselves.
+
+    Each destination has a debt Q ← max(0, Q + age − target), and each slot takes the feasible set
+    that promises to lower the weighted squared debts most. The target follows the destination's
+    mean age, and rises with its debt. Where the authors keep further debts at the relays, a link
+    here gets a fixed share of the credit, which pilot runs tune. They also choose the routes.
+
+    The debts are the `state` of `predict`: pass each call's state to the next. Since it has
+    memory, `theory.expected_cost` does not cover it.
+
+    Args:
+        network: A `MultiHopNetwork`, in any form.
+
+    Raises:
+        ValueError: If the network is of another kind.
+
+    Examples:
+        >>> from aoi_gym import compare
+        >>> compare([AgeDebt("relay")], "relay").difference("age-debt", "max-weight").verdict
+        'better'
+    """
+
+    _name = "age-debt"

@@ -1,4 +1,4 @@
-"""What the learners see of each client: bounded numbers that mean the same at any network size."""
+"""The broadcast model as a learner sees it."""
 
 from types import SimpleNamespace
 from typing import Any
@@ -6,10 +6,103 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._broadcast.learning.control_variates import OutcomeNoise
-from aoi_gym._broadcast.learning.rows import PLAIN_COLUMNS, PlainRows
-from aoi_gym._broadcast.network import BroadcastNetwork, Network
-from aoi_gym._learning import FIRST_FEATURE, Array
+from aoi_gym import _checks as checks
+from aoi_gym._age_cost import Cost
+from aoi_gym._broadcast.network import BroadcastNetwork, Network, RandomNetworks
+from aoi_gym._learning import ARRIVAL_NOISE, CHANNEL_NOISE, FIRST_FEATURE, Array, Flags, Learning
+
+PLAIN_COLUMNS = ("age", "pending", "success", "weight")
+_MOST_ROWS, _MOST_AGES = 2**16, 512
+_BINS = 24
+
+
+class PlainRows:
+    """On a fixed network with the plain columns, only the slot, pending and the age vary."""
+
+    def __init__(self, network: Network) -> None:
+        self._clients, self._slots = network.clients, network.steps_per_frame
+        self.ages = min(_MOST_AGES, _MOST_ROWS // (2 * self._slots * self._clients))
+        self._fixed = np.array([network.success, network.weights], np.float32).T
+
+    def observations(self) -> Array:
+        slot, pending, age = np.indices((self._slots, 2, self.ages)).reshape(3, -1)
+        rows = np.empty((len(age), self._clients, 4), np.float32)
+        rows[..., 0], rows[..., 1], rows[..., 2:] = age[:, None] + 1, pending[:, None], self._fixed
+        parts = rows.reshape(len(age), -1), slot, np.full(len(age), self._slots)
+        return np.column_stack(parts).astype(np.float32)
+
+    def numbers(self, observations: Array) -> tuple[NDArray[np.int32], Flags]:
+        values = np.ascontiguousarray(observations.T)
+        rows, slot = values[:-2].reshape(self._clients, 4, -1), values[-2]
+        age, pending = rows[:, 0], rows[:, 1]
+        usual = (age >= 1) & (age <= self.ages) & (age == np.rint(age))
+        usual &= (pending == 0) | (pending == 1)
+        usual &= (rows[:, 2] == self._fixed[:, :1]) & (rows[:, 3] == self._fixed[:, 1:])
+        known = usual.all(axis=0) & (values[-1] == self._slots)
+        known &= (slot >= 0) & (slot < self._slots) & (slot == np.rint(slot))
+        places = (2 * slot + pending) * self.ages + (age - 1)
+        places[:, ~known] = 0
+        first = np.arange(self._clients, dtype=np.int32)[:, None]
+        return places.astype(np.int32) * self._clients + first, known
+
+
+class OutcomeNoise:
+    """Control variates, read from the observations before and after a step.
+
+    An outcome less its probability has a mean of zero whatever the action. Taking any multiple of
+    it out of an advantage therefore removes noise and adds no bias.
+    """
+
+    def __init__(self, network: BroadcastNetwork) -> None:
+        self._network = network
+        # With several channels, outcomes show only when the frame ends. On bursty channels of
+        # unknown quality, counted frequencies are too far off, and bias more than they help.
+        hidden_bursts = network.correlation is not None and network.knowledge == "none"
+        self._readable = network.channels == 1 and not hidden_bursts
+        traced = network.trace is not None and network.knowledge != "state"
+        self._counted = traced or network.knowledge == "none"
+        self._tally = np.zeros((2, self._counted * network.clients * _BINS**2))
+
+    def record(
+        self,
+        inputs: Array,
+        before: SimpleNamespace,
+        actions: NDArray[np.int64],
+        after: SimpleNamespace,
+    ) -> None:
+        """Fill the rows of noise in `inputs`."""
+        network, frame_ended = self._network, after.slot == 0
+        if self._readable:
+            sent = (np.arange(network.clients)[:, None] == actions) & (before.pending > 0)
+            if network.arrivals is None:
+                delivered = np.where(frame_ended, after.age == 1, after.pending == 0)
+            else:
+                delivered = np.where(frame_ended, after.age, after.next_age) < before.next_age
+            if self._counted:
+                inputs[CHANNEL_NOISE][sent] = self._counted_noise(before, sent, delivered[sent])
+            else:
+                inputs[CHANNEL_NOISE] = sent * (delivered - before.success)
+        if network.arrivals is not None and network.buffer != "fifo":
+            arrived = after.pending * (after.packet_age == 0)
+            inputs[ARRIVAL_NOISE] = frame_ended * (arrived - before.arrival_rate)
+
+    def _counted_noise(
+        self, before: SimpleNamespace, sent: NDArray[np.bool_], delivered: NDArray[np.bool_]
+    ) -> NDArray[np.float64]:
+        """Outcomes less their recent mean at that client after a like history."""
+        cells, outcomes = np.nonzero(sent)[0], delivered.astype(np.float64)
+        if self._network.trace is None:  # The estimate is nearly right: count only its error.
+            history = before.attempts, 1 / before.success
+            outcomes -= before.success[sent]
+        else:
+            history = before.age, before.failures
+        for count in history:
+            cells = cells * _BINS + np.minimum(4 * np.log1p(count[sent]), _BINS - 1).astype(np.intp)
+        total, trials = self._tally[:, cells]
+        self._tally *= 0.998  # The policy changes, and with it what lies behind each cell.
+        np.add.at(self._tally[0], cells, outcomes)
+        np.add.at(self._tally[1], cells, 1)
+        return np.where(trials > 10, outcomes - total / np.maximum(trials, 1), 0)
 
 
 class BroadcastFeatures:
@@ -149,3 +242,40 @@ def _squash(ratio: NDArray[Any]) -> NDArray[Any]:
 
 def _column(values: Any) -> Array | None:
     return None if values is None else np.array(values, np.float32)[:, None]
+
+
+class BroadcastLearning(Learning):
+    def __init__(self, network: BroadcastNetwork) -> None:
+        self.network = network
+        self.features = BroadcastFeatures(network)
+        self.needs_dither = "failures" in network._layout.columns
+        self.partially_observed = network.trace is not None or network.knowledge == "none"
+        self.may_idle = self.features.may_idle
+        # The features presume a cost that is bounded, or a low power of the age.
+        self.by_columns = _is_steep(network.cost) and not (
+            self.partially_observed or isinstance(network, RandomNetworks)
+        )
+
+    def episode_frames(self, frames: int) -> int:
+        alike = isinstance(self.network, Network) and self.network.knowledge != "none"
+        return super().episode_frames(frames) if alike else frames
+
+    def stored_fields(self) -> dict[str, Any]:
+        trace = self.network.trace
+        return self.network._fields() | ({} if trace is None else {"trace": trace.values})
+
+    def meaning(self) -> list[str]:
+        fields, chosen = self.network._fields(), ("buffer", "knowledge", "cost")
+        named = [
+            f"{name}={checks.shown(fields[name])}" if name in chosen else name
+            for name in self.network.options
+        ]
+        return [" and ".join(named) or "no options"]
+
+
+def _is_steep(cost: Cost) -> bool:
+    if cost.table is None:
+        return (cost.power or 0) > 3
+    # Whether a table rises over a hundred times as far as its first rise.
+    rises = [[value - row[0] for value in row if value > row[0]] for row in cost.table]
+    return any(row and row[-1] > 100 * row[0] for row in rises)
