@@ -1,4 +1,4 @@
-"""Measure simulation and the first use beside another checkout, on one core.
+"""Measure simulation, solvers and the first use beside another checkout, on one core.
 
     git worktree add ../released 49f465b
     python baselines/beside_release.py ../released [--rounds 5] [--only TEXT]
@@ -7,6 +7,7 @@ Both sides take turns. Times are processor seconds, which other load disturbs le
 """
 
 import argparse
+import contextlib
 import functools
 import os
 import statistics
@@ -23,7 +24,7 @@ import gymnasium as gym
 import numpy as np
 
 import aoi_gym
-from aoi_gym import baselines, models
+from aoi_gym import baselines, models, theory
 
 ID = "AoI/Network-v0"
 FIRST_USES = ("four-clients", "harq", "relay")
@@ -89,17 +90,57 @@ for name in FIRST_USES:
     )
 
 
+def equal_clients(count: int) -> None:
+    clients = [models.BernoulliLink(0.5)] * count
+    baselines.Randomized(aoi_gym.MarkovNetwork(clients, channels=count // 10))
+
+
+def distinct_clients(count: int) -> None:
+    settings = np.random.default_rng(count).uniform(0.1, 0.9, (count, 2))
+    clients = [models.HybridARQ(error, decay, max_age=100) for error, decay in settings]
+    theory.lagrangian_bound(aoi_gym.MarkovNetwork(clients, channels=count // 10))
+    for client in clients:
+        with contextlib.suppress(ValueError):  # It is not indexable.
+            theory.whittle_table(client)
+
+
+FIGURE_6 = [aoi_gym.Network.load("two-clients", slots_per_frame=slots) for slots in range(1, 11)]
+FIVE = aoi_gym.Network([0.5, 0.6, 0.7, 0.8, 0.9], slots_per_frame=2)
+THREE = [models.HybridARQ(error, 0.5, max_age=20) for error in (0.2, 0.4, 0.5)]
+# Solvers keep their results, so each of these is timed once.
+SOLVED: dict[str, Callable[[], Any]] = {
+    "all ten optima of Fig. 6": lambda: [theory.optimum(network, 200) for network in FIGURE_6],
+    "the optimum of `four-clients`": lambda: theory.optimum("four-clients"),
+    "the optimum of five clients": lambda: theory.optimum(FIVE),
+    "the optimum of three `HybridARQ`": lambda: theory.optimum(aoi_gym.MarkovNetwork(THREE)),
+    "the bound for 10,000 clients": lambda: theory.lagrangian_bound(ladder(10_000)),
+    "the bound for `ladder50`, 2,000 frames": lambda: theory.lagrangian_bound("ladder50", 2000),
+    "the bound for `grenoble`, 1,000 frames": lambda: theory.lagrangian_bound("grenoble", 1000),
+    "Randomized for 10,000 equal Markov clients": lambda: equal_clients(10_000),
+    "tables, bound and indices of 1,000 distinct `HybridARQ`": lambda: distinct_clients(1_000),
+}
+
+
 def warm_seconds(rows: list[str]) -> list[float]:
-    """The fastest of some tries of each row. The first try may compile."""
-    tries = functools.partial(timeit.repeat, timer=time.process_time, repeat=6, number=1)
-    return [min(tries(WORK[row]())) for row in rows]
+    """The fastest of some tries of each row, with all compiling done."""
+    if SOLVED.keys() & rows:
+        equal_clients(10)
+        distinct_clients(10)
+        theory.optimum(ladder(3))
+        theory.optimum("harq")
+        theory.lagrangian_bound("two-clients", 10)
+    tries = functools.partial(timeit.repeat, timer=time.process_time, number=1)
+    return [
+        min(tries(WORK[row](), repeat=6) if row in WORK else tries(SOLVED[row], repeat=1))
+        for row in rows
+    ]
 
 
 def measure(checkout: Path, rows: list[str]) -> list[float]:
     """The seconds of each row in this checkout. A first use starts from an empty cache."""
     run = functools.partial(subprocess.run, capture_output=True, encoding="utf-8", check=True)
     environment = os.environ | {"PYTHONPATH": str(checkout), "OMP_NUM_THREADS": "1"}
-    command = [sys.executable, __file__, "--warm", *(row for row in rows if row in WORK)]
+    command = [sys.executable, __file__, "--warm", *(row for row in rows if row in WORK | SOLVED)]
     seconds = list(map(float, run(command, env=environment).stdout.split()))
     for row in rows[len(seconds) :]:
         with tempfile.TemporaryDirectory() as cache:
@@ -118,14 +159,14 @@ def spread(values: list[float]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("checkout", type=Path, help="the folder of the version to compare with")
-    parser.add_argument("--rounds", type=int, default=1, help="each takes about two minutes")
+    parser.add_argument("--rounds", type=int, default=1, help="each takes about four minutes")
     parser.add_argument("--only", default=[""], nargs="+", help="the rows that hold such a text")
     arguments = parser.parse_args()
     if not (arguments.checkout / "aoi_gym").is_dir():
         parser.error(f"{arguments.checkout} has no folder aoi_gym")
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    rows = [*WORK, *(f"the first `compare` of `{name}`" for name in FIRST_USES)]
+    rows = [*WORK, *SOLVED, *(f"the first `compare` of `{name}`" for name in FIRST_USES)]
     rows = [row for row in rows if any(text in row for text in arguments.only)]
     sides = arguments.checkout.resolve(), Path(__file__).resolve().parents[1]
     rounds = [[measure(side, rows) for side in sides] for _ in range(arguments.rounds)]

@@ -14,7 +14,7 @@ from aoi_gym._engine.index import Columns
 from aoi_gym._problem import Floats
 
 GREEDY, MAX_WEIGHT, WHITTLE, RANDOMIZED = range(4)
-TIE = 1e-6  # Indices within this fraction of each other are tied.
+TIE = 1e-6  # Indices within this fraction of the largest are tied.
 
 
 class Quadratic(NamedTuple):

@@ -50,7 +50,8 @@ class OutcomeNoise:
     """Control variates, read from the observations before and after a step.
 
     An outcome less its probability has a mean of zero whatever the action. Taking any multiple of
-    it out of an advantage therefore removes noise and adds no bias.
+    it out of an advantage therefore removes noise and adds no bias. It reads the probabilities
+    where the observation shows them, and counts where it does not.
     """
 
     def __init__(self, network: BroadcastNetwork) -> None:

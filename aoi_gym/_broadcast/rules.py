@@ -88,7 +88,9 @@ class FormulaRule(CompiledRule):
             slots = steps // self.network.channels
             rule, lottery = self._formula(columns[SUCCESS], columns[WEIGHT], slots)
         scores = by_run(runs, clients, dtype=float if self._is_adapted else np.float32)
-        return Policy(rule, lottery, largest(scores, tie=formulas.TIE), scores)
+        is_squared = number == formulas.GREEDY and not self._is_adapted
+        tie = 2 * formulas.TIE if is_squared else formulas.TIE
+        return Policy(rule, lottery, largest(scores, tie=tie), scores)
 
     def _formula(self, success: Any, weights: Any, slots: int) -> tuple[Any, Systematic]:
         unused = Systematic(self.sharing.items, np.zeros((0,) * success.ndim))

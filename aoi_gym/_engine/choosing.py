@@ -24,30 +24,36 @@ def choose(chooser: Any, runs: range, scores: Floats, picks: Picks) -> None:
 class Largest(NamedTuple):
     """Takes the items with the largest scores. Nothing but their number may limit them."""
 
-    least: float  # Only scores above this are taken.
-    tie: float  # To come first, a later item must be ahead by more than this fraction.
-    bar: Floats  # [run]: what the next item must exceed.
+    lowest: float  # The least score that is taken.
+    tie: float  # Scores within this fraction of the largest are tied, and the lowest item wins.
+    best: Floats  # [run]
     leader: Floats  # [run]: an item's number, in the scores' type so that one vector holds both.
 
 
 def largest(scores: Floats, work_conserving: bool = True, tie: float = 0.0) -> Largest:
     """For scores of this shape and type. Unless `work_conserving`, it takes only those above 0."""
-    real, rooms = scores.dtype.type, by_run(scores.shape[1], 2, dtype=scores.dtype)
-    return Largest(real(-np.inf if work_conserving else 0), real(tie), *rooms)
+    real, limits = scores.dtype.type, np.finfo(scores.dtype)
+    lowest = limits.min / 2 if work_conserving else limits.tiny
+    return Largest(real(lowest), real(tie), *by_run(scores.shape[1], 2, dtype=real))
 
 
 @implements(choose, Largest)
 def _take_largest(chooser: Largest, runs: range, scores: Floats, picks: Picks) -> None:
-    (least, tie, bar, leader), real = chooser, scores.dtype.type
+    """Adding 0 keeps the compiler from masked stores, which are slow on AMD processors."""
+    (lowest, tie, best, leader), real = chooser, scores.dtype.type
     for pick in range(U(len(picks.actions))):
         for run in runs:
-            bar[run], leader[run] = least, -1
+            best[run], leader[run] = lowest, -1
         for item in range(U(len(scores))):
             for run in runs:
-                value, before, earlier = scores[item, run], bar[run], leader[run]
-                # Adding 0 keeps the compiler from masked stores, which are slow on AMD processors.
-                bar[run] = (value + tie * abs(value) if value > before else before) + real(0)
-                leader[run] = (real(item) if value > before else earlier) + real(0)
+                value, most = scores[item, run], best[run]
+                best[run] = (value if value > most else most) + real(0)
+        for run in runs:
+            best[run] -= tie * abs(best[run])
+        for item in range(len(scores) - 1, -1, -1):
+            for run in runs:
+                is_tied, later = scores[U(item), run] >= best[run], leader[run]
+                leader[run] = (real(item) if is_tied else later) + real(0)
         for run in runs:
             picks.actions[pick, run] = np.int32(leader[run])
             picks.taken[run] = (picks.taken[run] if pick else 0) + (leader[run] >= 0)

@@ -22,7 +22,7 @@ from aoi_gym._engine.sharing import Sharing
 from aoi_gym._frozen import frozen
 from aoi_gym._problem import AnyNetwork, Floats, Game, Observations
 
-_LARGEST = 1e308  # Stands in for an infinite index, which cannot be compared for a tie.
+_LARGEST = 1e307  # Stands in for an infinite index, which cannot be compared for a tie.
 
 
 class Columns(NamedTuple):
