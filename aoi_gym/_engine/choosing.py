@@ -41,25 +41,26 @@ def largest(scores: Floats, work_conserving: bool = True, tie: float = 0.0) -> L
 def _take_largest(chooser: Largest, runs: range, scores: Floats, picks: Picks) -> None:
     """Adding 0 keeps the compiler from masked stores, which are slow on AMD processors."""
     (lowest, tie, best, leader), real = chooser, scores.dtype.type
+    none = real(len(scores))
     for pick in range(U(len(picks.actions))):
         for run in runs:
-            best[run], leader[run] = lowest, -1
+            best[run], leader[run] = lowest, none
         for item in range(U(len(scores))):
             for run in runs:
                 value, most = scores[item, run], best[run]
                 best[run] = (value if value > most else most) + real(0)
         for run in runs:
             best[run] -= tie * abs(best[run])
-        for item in range(len(scores) - 1, -1, -1):
+        for item in range(U(len(scores))):
             for run in runs:
-                is_tied, later = scores[U(item), run] >= best[run], leader[run]
-                leader[run] = (real(item) if is_tied else later) + real(0)
+                own, first = real(item) if scores[item, run] >= best[run] else none, leader[run]
+                leader[run] = (own if own < first else first) + real(0)
         for run in runs:
             picks.actions[pick, run] = np.int32(leader[run])
-            picks.taken[run] = (picks.taken[run] if pick else 0) + (leader[run] >= 0)
+            picks.taken[run] = (picks.taken[run] if pick else 0) + (leader[run] < none)
         if pick + U(1) < U(len(picks.actions)):
             for run in runs:
-                scores[int(leader[run]) if leader[run] > 0 else 0, run] = -np.inf
+                scores[int(leader[run]) if leader[run] < none else 0, run] = -np.inf
 
 
 class Diagram(NamedTuple):

@@ -39,6 +39,7 @@ class Clients(NamedTuple):
     chains: Chains
     items: Records
     previous: NDArray[np.uint32]  # [client, run]: the states in the last slot.
+    found: NDArray[np.uint64]  # [run]: room for entries of `Chains.waits`.
     cells: Records  # [client, run]
     sums: Floats  # [client, run, usage]
     debts: Records
@@ -74,17 +75,20 @@ def _step(game: Clients, slot: hooks.Slot, runs: range) -> bool:
 
 @inlined
 def _let_all_wait(game: Clients, slots: Ints, runs: range) -> bool:
-    chains, numbers, previous, has_room = game.chains, game.seen.numbers, game.previous, True
+    chains, numbers, previous = game.chains, game.seen.numbers, game.previous
+    found, has_room = game.found, True
     for client in range(U(len(numbers))):
+        calm = np.uint32(game.margin + 1)
+        for run in runs:  # Apart from the look-ups, the rest becomes vectors.
+            found[run] = chains.waits[numbers[client, run]]
         for run in runs:
-            previous[client, run] = numbers[client, run]
-        for run in runs:
-            number = previous[client, run]
-            following, calm = chains.waits[number].next, chains.waits[number].calm
-            numbers[client, run] = following
-            if calm <= game.margin:
-                game.cells[client, run].truncated += chains.states[number].truncated
-                has_room &= chains.states[number].headroom > game.margin
+            previous[client, run], numbers[client, run] = numbers[client, run], found[run]
+            calm = min(calm, np.uint32(found[run] >> U(32)))
+        if calm <= game.margin:
+            for run in runs:
+                state = chains.states[previous[client, run]]
+                game.cells[client, run].truncated += state.truncated
+                has_room &= state.headroom > game.margin
         if chains.random_waiting:
             for run in runs:
                 move, key = chains.moves[previous[client, run], 0], game.cells[client, run].key
@@ -199,13 +203,14 @@ class MarkovGame(Game):
         # Where costs can be vast, scaled rewards saturate, so that training survives.
         if any(t.cap is not None or abs(t.costs).max() > checks.HUGE for t in set(network._tables)):
             self.largest_reward = _SATURATED
-        numbers, debts = by_run(runs, network.clients, dtype=np.uint32), network._debts
-        shape, cells = numbers.shape, np.zeros(numbers.shape, _CELL)
-        numbers[:] = tables.first_states[:, None]
+        numbers, previous = by_run(runs, 2, network.clients, dtype=np.uint32)
+        numbers[:] = previous[:] = tables.first_states[:, None]
+        shape, cells, debts = numbers.shape, np.zeros(numbers.shape, _CELL), network._debts
         self.arrays = Clients(
             seen=States(numbers, np.zeros((len(debts), *shape), np.float32), tables.legal),
             items=self.sharing.items,
-            previous=numbers.copy(),
+            previous=previous,
+            found=by_run(runs, dtype=np.uint64),
             cells=cells,
             sums=np.zeros((*shape, tables.chains.usage.shape[2])),
             debts=np.array(

@@ -19,8 +19,6 @@ from aoi_gym.models._table import Table
 _MAX_MOVES = 200_000_000
 CERTAIN = 2**52  # Above every draw.
 STATE = record(cost="f8", age="u4", truncated="u2", headroom="u2")  # `cost` is that of waiting.
-# Where waiting leads if that is certain; and the headroom again, but 0 in a truncated state.
-WAIT = record(next="u4", calm="u4")
 # A draw below `bound` leads to `next[0]` and any other to `next[1]`, unless the move has more than
 # two outcomes, which then begin at `outcomes`. `cost` is what the action adds to that of waiting.
 MOVE = record(bound="i8", next="2u4", cost="f8", outcomes="u4")
@@ -33,7 +31,9 @@ class Chains(NamedTuple):
 
     starts: Records  # The move to each client's first state.
     states: Records
-    waits: Records
+    # For each state: in the low half, where waiting leads if that is certain. In the high half, its
+    # headroom again, but 0 if it is truncated.
+    waits: NDArray[np.uint64]
     moves: Records  # [state, action]
     outcomes: Records
     usage: Floats  # [state, action, name], over that of waiting.
@@ -166,7 +166,7 @@ class Tables:
         return Chains(
             records(MOVE, outcomes=[starts[table] for table in self.of]),
             states,
-            records(WAIT, next=all_moves["next"][:, 0, 0], calm=calm),
+            calm.astype(np.uint64) << np.uint64(32) | all_moves["next"][:, 0, 0],
             all_moves,
             np.concatenate(outcomes, dtype=OUTCOME),
             usage,
