@@ -102,5 +102,10 @@ def score(rule: Any, seen: Any, runs: range, scores: Floats) -> None:
     """Fill `scores[item, run]`, with -inf for an item that must not be taken."""
 
 
+@hook
+def name_actions(rule: Any, seen: Any, runs: range, picks: Picks) -> None:
+    """If a row of the scores stands for several items, put in the one that was meant."""
+
+
 class NoScoreError(Exception):
     """Raised by `score` where a user's index gives no number."""

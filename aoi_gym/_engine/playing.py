@@ -54,7 +54,7 @@ class CompiledRule(Rule):
     """A baseline that the kernels play. `predict` and the rollouts use the same `Policy`."""
 
     sharing: Sharing
-    scored: Records = None  # The items that the rows of the scores stand for, unless all do.
+    scored: Records = None  # Some of its items, if the others have no row in the scores.
     is_random = False  # Whether its lottery is held.
     margin = 1  # The slots that its scores look ahead, for `Game.make_room`.
 
@@ -72,6 +72,11 @@ class CompiledRule(Rule):
 
     def explain(self, policy: Policy, seen: Any) -> None:
         """Raise the reason for a `NoScoreError`."""
+
+    @property
+    def rows(self) -> Records:
+        """The items that the rows of the scores stand for."""
+        return self.sharing.items if self.scored is None else self.scored
 
     @functools.cached_property
     def _kernels(self) -> dict[Any, Any]:
@@ -96,7 +101,7 @@ class CompiledRule(Rule):
             if self.is_random:
                 places = shown[:, -2].clip(0, checks.MAX_SLOTS).astype(int) % self.sharing.steps
                 draws = new_draws(seeds[part], count - places)
-            items = self.sharing.items if self.scored is None else self.scored, self.sharing.items
+            items = self.rows, self.sharing.items
             arguments = policy, draws, seen, *items, rows, picks, shown, actions[part]
             if (real := policy.scores.dtype) not in self._kernels:  # No other type may vary.
                 self._kernels[real] = linked(_decide, *arguments)
@@ -205,6 +210,7 @@ def _roll_out(
             for run in runs:
                 draws.numbers[run] += len(picks.actions)
         choose(chooser, runs, scores, picks)
+        hooks.name_actions(rule, seen, runs, picks)
         if slot == 0:
             begin_frame(game, accounts, runs, True)
         for run in runs:
@@ -248,6 +254,7 @@ def _decide(
     if len(draws.keys):
         hold(lottery, draws, seen, runs, scores)
     choose(chooser, runs, scores, picks)
+    hooks.name_actions(rule, seen, runs, picks)
     for run in runs:
         shown = observations[run]
         if not _follows(shown, rows, items, picks, run):
@@ -257,6 +264,7 @@ def _decide(
                 if not shown[scored[row].candidate * rows.width + rows.pending] > 0:
                     scores[row, run] = -np.inf
             choose(chooser, range(run, run + U(1)), scores, picks)
+            hooks.name_actions(rule, seen, range(run, run + U(1)), picks)
         actions[run] = len(items)
         for pick in range(np.int64(picks.taken[run]) - 1, -1, -1):
             item = items[picks.actions[pick, run]]

@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aoi_gym._compiled import Records, U, by_run, implements
 from aoi_gym._engine import choosing, hooks, lotteries, playing
 from aoi_gym._engine.playing import CompiledRule, Policy
 from aoi_gym._engine.search import search
-from aoi_gym._engine.sharing import Sharing
+from aoi_gym._engine.sharing import Picks, Sharing
 from aoi_gym._markov.game import States
 from aoi_gym._markov.network import MarkovNetwork
 from aoi_gym._markov.tables import Tables
@@ -27,17 +28,20 @@ _PILOT_RUNS, _PILOT_WORK = 8, 2_000_000
 class Ranking(NamedTuple):
     items: Records
     shifts: Ints  # What to add to a client's state to find its row below.
-    scores: Floats  # [action, row], with -inf where it is not to be taken.
+    scores: Floats  # [action but waiting, row], with -inf where it is not to be taken.
     effects: Floats  # [row, action, debt]: what the action adds to the debt.
     prices: Floats  # [client, debt, (the price that `scores` hold, the multiplier, the gain)]
     has_gaps: bool  # Whether any score is NaN.
+    # For one pick by fixed scores, only a client's best action can win. Then `items` has each
+    # client's first, `scores` has the best, and this says how many items later that comes.
+    later: NDArray[np.uint32] = np.zeros(0, np.uint32)
 
 
 @implements(hooks.score, Ranking)
 def _look_up(rule: Ranking, seen: States, runs: range, scores: Floats) -> None:
     for at in range(U(len(rule.items))):
         client, action = rule.items[at].candidate, rule.items[at].own
-        shift, own = rule.shifts[client], rule.scores[action]
+        shift, own = rule.shifts[client], rule.scores[action - 1]
         for run in runs:
             scores[at, run] = own[U(seen.numbers[client, run] + shift)]
         if rule.has_gaps:
@@ -51,6 +55,15 @@ def _look_up(rule: Ranking, seen: States, runs: range, scores: Floats) -> None:
                 price = max(0.0, multiplier + gain * seen.debts[debt, client, run])
                 effect = rule.effects[U(seen.numbers[client, run] + shift), action, debt]
                 scores[at, run] -= (price - held) * effect
+
+
+@implements(hooks.name_actions, Ranking)
+def _name_best_actions(rule: Ranking, seen: States, runs: range, picks: Picks) -> None:
+    if len(rule.later):
+        for run in runs:
+            client = picks.actions[0, run] * picks.taken[run]
+            row = U(seen.numbers[client, run] + rule.shifts[client])
+            picks.actions[0, run] = rule.items[client].action + rule.later[row]
 
 
 class JointStates(NamedTuple):
@@ -111,7 +124,7 @@ class MarkovRule(CompiledRule):
 
     def _policy(self, rule: Any, runs: int) -> Policy:
         real = rule.scores.dtype if isinstance(rule, Ranking) else float
-        scores = by_run(runs, len(self.sharing.items), dtype=real)
+        scores = by_run(runs, len(self.rows), dtype=real)
         chooser = best_set_chooser(self.sharing, scores, self._work_conserving)
         return Policy(rule, self._lottery, chooser, scores)
 
@@ -165,6 +178,8 @@ class Ranker(MarkovRule):
         self._work_conserving, self.margin = work_conserving or not network.idle, margin
         self._scores: dict[tuple[int, Table], Floats] = {}  # Of the tables that came last.
         self.reads_debts = bool(effects)
+        if self.sharing.steps == 1 and not effects:
+            self.scored = self.sharing.items[self.sharing.items["own"] == 1]
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_scores": {}}
@@ -193,16 +208,16 @@ class Ranker(MarkovRule):
             amounts = tables.joined([effects[c](tables.of[c]) for c in kept])
             prices = np.array(self._prices, order="C")
         shifts = np.array(firsts, np.int64) - tables.first_states
-        by_action = np.where(legal, clipped, -np.inf).T.copy()
-        if self.sharing.steps == 1 and not effects:
-            by_action = _ranks(by_action)
-        return Ranking(
-            self.sharing.items, shifts, by_action, amounts, prices, bool(np.isnan(by_action).any())
-        )
+        by_action = np.where(legal, clipped, -np.inf).T[1:].copy()
+        has_gaps = bool(np.isnan(by_action).any())
+        if self.scored is None:
+            return Ranking(self.sharing.items, shifts, by_action, amounts, prices, has_gaps)
+        best, later = _ranks(by_action.max(axis=0)), by_action.argmax(axis=0).astype(np.uint32)
+        return Ranking(self.scored, shifts, best[None], amounts, prices, has_gaps, later)
 
     def explain(self, policy: Policy, seen: States) -> None:
         run, at = np.argwhere(np.isnan(policy.scores.T))[0]
-        client = self.sharing.items["candidate"][at]
+        client = self.rows["candidate"][at]
         tables = next(own for own in self._used if own.legal is seen.legal)
         scorer: Any = self._scorers[client]
         scorer.check(tables.of[client], seen.numbers[client, run] - tables.first_states[client])
