@@ -106,7 +106,7 @@ class AnyNetwork(abc.ABC):
         return importlib.import_module(f"{self._kind}.problem").problem_of(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_problem"}
+        return {k: v for k, v in vars(self).items() if k not in ("_problem", "_layout")}
 
 
 class Totals(NamedTuple):

@@ -1,6 +1,7 @@
 """The fields that `Network` and `RandomNetworks` share, with the options beyond the paper."""
 
 import dataclasses
+import functools
 from typing import TYPE_CHECKING, Any
 
 from aoi_gym import _checks as checks
@@ -120,7 +121,7 @@ class Setting(AnyNetwork):
             fields["cost"] = self.cost.plain()
         return fields
 
-    @property
+    @functools.cached_property
     def _layout(self) -> Layout:
         bursty, unknown = self.correlation is not None, self.knowledge == "none"
         arrivals = self.arrivals is not None

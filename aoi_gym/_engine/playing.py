@@ -93,7 +93,7 @@ class CompiledRule(Rule):
         return None if work is None else Rollouts(functools.partial(Rollout, self, network), work)
 
     def decide(self, observations: Observations, seeds: Seeds, count: int, memory: Any) -> Ints:
-        actions, rows = np.empty(len(observations), np.int64), rows_of(self.network)
+        actions, rows = np.empty(len(observations), np.int64), rows_of(self.network._layout)
         for part in _parts(observations, 1 + _CELLS // len(self.sharing.items)):
             shown = observations[part]
             policy, seen = self.read(shown, memory if memory is None else memory[part])
@@ -115,9 +115,10 @@ class CompiledRule(Rule):
 
 def _parts(observations: Observations, most: int) -> list[slice]:
     """Stretches of at most so many rows, in each of which the frames are equally long."""
+    if len(observations) == 1:
+        return [slice(1)]
     ends = {*range(0, len(observations), most), len(observations)}
-    if len(observations) > 1:
-        ends.update((np.flatnonzero(observations[1:, -1] != observations[:-1, -1]) + 1).tolist())
+    ends.update((np.flatnonzero(observations[1:, -1] != observations[:-1, -1]) + 1).tolist())
     return [slice(*pair) for pair in itertools.pairwise(sorted(ends))]
 
 

@@ -66,7 +66,7 @@ def new_picks(sharing: Sharing, runs: int) -> Picks:
         by_run(runs, dtype=np.uint32)[:runs],
         by_run(runs, sharing.steps, dtype=np.uint32),
         np.zeros((runs, places), np.int32),
-        np.repeat(sharing.capacities[None], runs, axis=0),
+        sharing.capacities[None].repeat(runs, axis=0),
     )
 
 

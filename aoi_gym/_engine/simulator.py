@@ -67,7 +67,7 @@ class Simulator:
         self._link()
 
     def _link(self) -> None:
-        game, rows = self.game, stepping.rows_of(self.network)
+        game, rows = self.game, stepping.rows_of(self.network._layout)
         state = game.arrays, game.sharing, rows, self.picks, self.accounts, self.episodes
         kernel = linked(stepping.advance, *state, np.zeros(1, np.int64), *self.new_view())
         self.advance = functools.partial(kernel, *state)

@@ -1,5 +1,6 @@
 """The kernel behind the environments, and the accounts that it shares with the rollouts."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from aoi_gym._compiled import Index, U, by_run, inlined, step_kernel, subroutine
 from aoi_gym._engine import hooks
 from aoi_gym._engine.histogram import age_bin
 from aoi_gym._engine.sharing import Picks, Sharing, fits, take
-from aoi_gym._problem import AnyNetwork, Floats, Ints, Observations
+from aoi_gym._problem import Floats, Ints, Layout, Observations
 
 _MOST_RUNS = 128  # That are stepped together: their observations should stay in the cache.
 REFUSED, PLAYED, NEEDS_ROOM = range(3)  # What `advance` returns.
@@ -65,8 +66,9 @@ def new_accounts(clients: int, runs: int) -> Accounts:
     )
 
 
-def rows_of(network: AnyNetwork) -> Rows:
-    names = network._layout.columns
+@functools.lru_cache(maxsize=16)
+def rows_of(layout: Layout) -> Rows:
+    names = layout.columns
     chosen = names.index("chosen") if "chosen" in names else -1
     return Rows(len(names), names.index("pending"), chosen)
 
