@@ -214,6 +214,11 @@ class Rule(abc.ABC):
         memory updates it in place.
         """
 
+    @property
+    def steps_per_draw(self) -> int:
+        """The steps that share one random draw. Their `count` must be consecutive."""
+        return 1
+
     def new_memory(self, rows: int) -> NDArray[Any] | None:
         """The memory `[row, ...]` at an episode's start; None for a stationary rule."""
         return None
@@ -293,8 +298,8 @@ class Problem(abc.ABC):
 
     @property
     def has_ages(self) -> bool:
-        """Whether each client has a whole, non-negative age, of which quantiles can be taken."""
-        return True
+        """Whether each client has a whole, non-negative age, which the hook `age` gives."""
+        return False
 
     @property
     def constraints(self) -> tuple[str, ...]:

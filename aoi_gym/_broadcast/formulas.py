@@ -32,6 +32,7 @@ def greedy(success: Floats, weights: Floats, slots: int) -> Quadratic:
     return Quadratic(np.ones_like(success), np.zeros_like(success))
 
 
+@np.errstate(all="ignore")
 def max_weight(success: Floats, weights: Floats, slots: int) -> Quadratic:
     """p α h (h + 2), which minimizes the drift of a quadratic Lyapunov function."""
     return Quadratic(success * weights, np.full_like(success, 2))

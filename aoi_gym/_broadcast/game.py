@@ -58,7 +58,7 @@ def _cost(game: Paper, client: Index, run: Index) -> float:
 
 
 @implements(hooks.age, Paper)
-def _age(game: Paper, client: Index, run: Index) -> int:
+def present_age(game: Any, client: Index, run: Index) -> int:
     return int(game.ages[client, run])
 
 
@@ -144,12 +144,11 @@ class PaperGame(Game):
         return 10 * (waiting + weights.sum(axis=1)) / (2 * self.network.clients)
 
     def clients_of(self, which: Any) -> tuple[Floats, Floats]:
-        """The p and the α of these runs, as `[run, client]`."""
+        """The p and the α of these runs, as `[run, client]`; one row if they are fixed."""
+        if isinstance(self.network, Network):
+            return np.array([self.network.success]), np.array([self.network.weights])
         game = self.arrays
-        success = game.links["success"][:, which].T.copy()
-        if game.weights.ndim == 1:
-            return success, np.repeat(game.weights[None], len(success), axis=0)
-        return success, game.weights[:, which].T.copy()
+        return game.links["success"][:, which].T.copy(), game.weights[:, which].T.copy()
 
     def totals(self, totals: Totals, frames: int) -> Totals:
         network, links = self.network, self.arrays.links[:, : self.runs]

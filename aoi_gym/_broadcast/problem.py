@@ -42,6 +42,10 @@ class BroadcastProblem(Problem):
         return not isinstance(self.network, Network)
 
     @property
+    def has_ages(self) -> bool:
+        return True
+
+    @property
     def is_random(self) -> bool:
         return min(*self.network.success, *self.network.arrivals or (1,)) < 1
 

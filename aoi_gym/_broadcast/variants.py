@@ -15,7 +15,7 @@ from aoi_gym._broadcast.constants import (
     frame_success,
     new_constants,
 )
-from aoi_gym._broadcast.game import AGE, PENDING, SUCCESS, PaperGame, show
+from aoi_gym._broadcast.game import AGE, PENDING, SUCCESS, PaperGame, present_age, show
 from aoi_gym._broadcast.network import BroadcastNetwork
 from aoi_gym._broadcast.options import COLUMNS
 from aoi_gym._broadcast.trace import Trace
@@ -187,9 +187,7 @@ def _cost(game: Variant, client: Index, run: Index) -> float:
     return float(game.weights[client, run]) * age_cost(game.known, game.known.clients[client], age)
 
 
-@implements(hooks.age, Variant)
-def _age(game: Variant, client: Index, run: Index) -> int:
-    return int(game.ages[client, run])
+implements(hooks.age, Variant)(present_age)
 
 
 @implements(hooks.price, Variant)

@@ -100,6 +100,7 @@ def remember(rule: Any, seen: Any, runs: range) -> None:
 @hook
 def score(rule: Any, seen: Any, runs: range, scores: Floats) -> None:
     """Fill `scores[item, run]`, with -inf for an item that must not be taken."""
+    raise NotImplementedError("this rule has no score")
 
 
 @hook

@@ -10,9 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym import _checks as checks
-from aoi_gym._compiled import Index, Records, U, bare_kernel, in_own_memory, inlined, linked
+from aoi_gym._compiled import (
+    Index,
+    Records,
+    U,
+    bare_kernel,
+    implements,
+    in_own_memory,
+    inlined,
+    linked,
+)
 from aoi_gym._engine import hooks
-from aoi_gym._engine.choosing import choose
+from aoi_gym._engine.choosing import Largest, choose
 from aoi_gym._engine.lotteries import Draws, hold, new_draws
 from aoi_gym._engine.sharing import Picks, Sharing, new_picks
 from aoi_gym._engine.simulator import totals
@@ -50,6 +59,11 @@ class Unscored(NamedTuple):
     unused: int = 0
 
 
+@implements(hooks.score, Unscored)
+def _leave_scores(rule: Unscored, seen: Any, runs: range, scores: Floats) -> None:
+    pass
+
+
 class CompiledRule(Rule):
     """A baseline that the kernels play. `predict` and the rollouts use the same `Policy`."""
 
@@ -78,6 +92,10 @@ class CompiledRule(Rule):
         """The items that the rows of the scores stand for."""
         return self.sharing.items if self.scored is None else self.scored
 
+    @property
+    def steps_per_draw(self) -> int:
+        return self.sharing.steps if self.is_random else 1
+
     @functools.cached_property
     def _kernels(self) -> dict[Any, Any]:
         return {}
@@ -97,7 +115,10 @@ class CompiledRule(Rule):
         for part in _parts(observations, 1 + _CELLS // len(self.sharing.items)):
             shown = observations[part]
             policy, seen = self.read(shown, memory if memory is None else memory[part])
-            draws, picks = Draws(), new_picks(self.sharing, len(shown))
+            # The largest scores are taken in turn, so the next pick needs no plan for the rest.
+            in_turn = isinstance(policy.chooser, Largest) and self.sharing.steps > 1
+            sharing = self.sharing._replace(steps=1) if in_turn else self.sharing
+            draws, picks = Draws(), new_picks(sharing, len(shown))
             if self.is_random:
                 places = shown[:, -2].clip(0, checks.MAX_SLOTS).astype(int) % self.sharing.steps
                 draws = new_draws(seeds[part], count - places)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._compiled import Index, U, hook, implements, inlined, inlined_early, subroutine
-from aoi_gym._engine.choosing import choose
+from aoi_gym._engine.choosing import Largest, choose, largest
 from aoi_gym._engine.sharing import Picks, Sharing, fits, take
 from aoi_gym._problem import Floats, Ints
 
@@ -59,6 +59,13 @@ class Exchanging(NamedTuple):
     """One pass of local search afterwards."""
 
     firsts: NDArray[np.uint32]  # Each candidate's first item, and then their number.
+
+
+def best_set_chooser(sharing: Sharing, scores: Floats, work_conserving: bool) -> Largest | Search:
+    """The usual chooser, for scores of this shape and type with a row for each item."""
+    if sharing.steps == 1:
+        return largest(scores, work_conserving)
+    return search(sharing, work_conserving)
 
 
 def search(sharing: Sharing, work_conserving: bool, method: Any = None) -> Search:

@@ -181,4 +181,5 @@ def totals(game: Game, accounts: stepping.Accounts) -> Totals:
     """The sums of episodes that have all just ended, in which no step was wasted."""
     ages, frames = accounts.ages, max(int(accounts.frames[0]), 1)
     costs = (accounts.total + accounts.prices) / (frames * len(ages))
-    return game.totals(Totals(costs, 0, {"ages": ages.copy()}), frames)
+    counts = {"ages": ages.copy()} if game.network._problem.has_ages else {}
+    return game.totals(Totals(costs, 0, counts), frames)

@@ -249,13 +249,11 @@ def _pick_among_others(
     """Whether a transmission was added, and which."""
     items, blocked, room = sharing.items, picks.blocked[run], picks.room[run]
     action, idle = U(actions[run]), U(len(items))
-    legal = action < idle and hooks.is_allowed(seen, items[action], run)
-    legal = legal and (place == 0 or fits(items[action], blocked, room))
+    legal = action < idle and _is_legal(seen, items[action], blocked, room, place, run)
     episodes.wasted[run] += not legal and (action < idle or not sharing.idle)
     if not legal and not sharing.idle:  # A masked action must be no way to idle.
         for action in range(idle):
-            legal = hooks.is_allowed(seen, items[action], run)
-            legal = legal and (place == 0 or fits(items[action], blocked, room))
+            legal = _is_legal(seen, items[action], blocked, room, place, run)
             if legal:
                 break
     if not legal:
@@ -265,6 +263,11 @@ def _pick_among_others(
     if place + 1 < sharing.steps:
         take(sharing, items[action], blocked, room, np.int64(1))
     return True, action
+
+
+@inlined
+def _is_legal(seen: Any, item: Any, blocked: Any, room: Ints, place: int, run: Index) -> bool:
+    return hooks.is_allowed(seen, item, run) and (place == 0 or fits(item, blocked, room))
 
 
 @subroutine

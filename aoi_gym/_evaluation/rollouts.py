@@ -16,6 +16,7 @@ from aoi_gym._problem import AnyNetwork, Rollouts
 _CHUNK = 2**24  # Between two looks at Ctrl-C.
 _WORTH_A_THREAD = 2**20
 _BATCH_CELLS = 2**13  # Clients × runs that one thread plays at a time.
+_MOST_CELLS = 2**21  # The same, for the sake of memory, where the clients are many.
 _LANES = 32  # Loops over runs are best a multiple of so many long.
 _BATCHES_A_THREAD = 2  # Under way at once. With spare ones, a fast core never waits for a slow one.
 
@@ -39,8 +40,7 @@ def roll_out(rollouts: Rollouts, episodes: Episodes, threads: int | None) -> Non
     """Play all episodes. Each run's result depends on its seed alone, whatever the threads."""
     steps, runs, lanes = episodes.steps, len(episodes.seeds), _LANES
     clients, work = episodes.network._layout.candidates, rollouts.work * steps  # Of one run.
-    if clients > _BATCH_CELLS:
-        lanes = max(1, lanes * _BATCH_CELLS // clients)  # To keep to the cache, and to memory.
+    lanes = max(1, min(lanes, _MOST_CELLS // clients))
     blocks = -(-runs // lanes)
     threads = min(threads or _usable_cores(), blocks, max(1, work * runs // _WORTH_A_THREAD))
     most = max(1, min(_BATCH_CELLS // clients, 16 * _CHUNK // work) // lanes)

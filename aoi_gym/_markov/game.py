@@ -270,11 +270,11 @@ class MarkovGame(Game):
         network, cells = self.network, self.arrays.cells[:, : self.runs].T
         used = self.arrays.sums[:, : self.runs].T.copy()
         counts = {name: cells[name].sum(axis=0) for name in ("attempts", "truncated")}
-        if self.tables.has_ages:
-            counts["ages"] = totals.counts["ages"]
         usage = {name: own / frames for name, own in zip(network._usages, used, strict=False)}
         violations = _violations(network, usage) if network._debts else None
-        return totals._replace(counts=counts, usage=usage, violations=violations)
+        return totals._replace(
+            counts={**totals.counts, **counts}, usage=usage, violations=violations
+        )
 
 
 @bare_kernel

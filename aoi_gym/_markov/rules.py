@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoi_gym._compiled import Records, U, by_run, implements
-from aoi_gym._engine import choosing, hooks, lotteries, playing
+from aoi_gym._engine import hooks, lotteries, playing
 from aoi_gym._engine.playing import CompiledRule, Policy
-from aoi_gym._engine.search import search
+from aoi_gym._engine.search import best_set_chooser
 from aoi_gym._engine.sharing import Picks, Sharing
 from aoi_gym._markov.game import States
 from aoi_gym._markov.network import MarkovNetwork
@@ -85,12 +85,6 @@ def _find_distribution(rule: JointStates, seen: States, runs: range, scores: Flo
                 rule.strides[client] * rule.digits[seen.numbers[client, run] + rule.shifts[client]]
             )
         rule.found[run] = lotteries.first_above(rule.codes[:-1], code - 1)
-
-
-def best_set_chooser(sharing: Sharing, scores: Floats, work_conserving: bool) -> Any:
-    if sharing.steps == 1:
-        return choosing.largest(scores, work_conserving)
-    return search(sharing, work_conserving)
 
 
 def best_set_function(sharing: Sharing) -> Callable[[Floats], Ints]:

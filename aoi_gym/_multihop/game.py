@@ -21,6 +21,7 @@ CANDIDATE = record(success="f8", sender="u4", receiver="u4", link="u4", counter=
 PAIR = record(weight="f8", copy="u4")  # Its weight is over the number of pairs.
 COPY = record(grows="i4", wanted="i4")  # Whether it is not a source, and is a destination.
 EDGE = record(copy="u4", onward="u4")
+_OWN, _DOWNSTREAM, _DESTINATION = range(3)
 _RECEIVED = record(deliveries="i8", peaks="i8")
 _TERM = record(coefficient="f8", copy="u4", first="u4")  # Whether it is its pair's first.
 
@@ -41,7 +42,7 @@ class Ages(NamedTuple):
 
     values: NDArray[np.int32]  # [copy, run]
     model: Model
-    shown: NDArray[np.float32]  # [3, copy, run]: room for the ages that are observed.
+    shown: NDArray[np.float32]  # [_OWN to _DESTINATION, copy, run]: room for the observed ages.
 
 
 class Staleness(NamedTuple):
@@ -163,14 +164,18 @@ def _fill_columns(seen: Ages, runs: range, columns: NDArray[np.float32]) -> None
 
 @inlined
 def _ages_of(shown: NDArray[np.float32], sender: Index, receiver: Index, run: Index) -> Any:
-    onward = shown[1, receiver, run], shown[2, receiver, run]
-    return shown[0, sender, run], shown[0, receiver, run], onward[0], onward[1]
+    onward = shown[_DOWNSTREAM, receiver, run], shown[_DESTINATION, receiver, run]
+    return shown[_OWN, sender, run], shown[_OWN, receiver, run], onward[0], onward[1]
 
 
 @inlined
 def _derive_ages(seen: Ages, runs: range) -> None:
     """For each copy: its own age, and the columns `downstream_age` and `destination_age`."""
-    own, downstream, destination = seen.shown[0], seen.shown[1], seen.shown[2]
+    own, downstream, destination = (
+        seen.shown[_OWN],
+        seen.shown[_DOWNSTREAM],
+        seen.shown[_DESTINATION],
+    )
     for copy in range(U(len(own))):
         wanted = np.float32(seen.model.copies[copy].wanted)
         for run in runs:

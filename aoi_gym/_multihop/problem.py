@@ -55,6 +55,10 @@ class MultiHopProblem(Problem):
         return MultiHopScene(self.network, simulator, run)
 
     @property
+    def has_ages(self) -> bool:
+        return True
+
+    @property
     def is_random(self) -> bool:
         return bool(self.graph.success.min() < 1)
 

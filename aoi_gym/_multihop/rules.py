@@ -125,7 +125,7 @@ def _look_up(rule: Tabled, seen: Ages, runs: range, scores: Floats) -> None:
 
 
 class GraphRule(CompiledRule):
-    """A `rule` and a `chooser`, of which each batch gets copies."""
+    """A rule's `arrays` and a chooser, of which each batch gets copies."""
 
     network: MultiHopNetwork
 
@@ -133,19 +133,19 @@ class GraphRule(CompiledRule):
         self, network: MultiHopNetwork, model: Model, sharing: Sharing, rule: Any, chooser: Any
     ) -> None:
         self.network, self.model, self.sharing = network, model, sharing
-        self.rule, self._chooser = rule, chooser
+        self.arrays, self._chooser = rule, chooser
         self.scored = sharing.items[rule.options["candidate"]]
         self._lottery = lotteries.listed_sets(sharing, [[]], np.zeros((1, 1), int), np.ones((1, 1)))
 
-    def with_rule(self, rule: Any) -> Self:
+    def with_arrays(self, rule: Any) -> Self:
         other = copy.copy(self)
-        other.rule = rule
+        other.arrays = rule
         return other
 
     def new_memory(self, rows: int) -> Floats | None:
-        if not isinstance(self.rule, Forwarding) or not len(self.rule.periods):
+        if not isinstance(self.arrays, Forwarding) or not len(self.arrays.periods):
             return None
-        return np.tile(self.rule.memory.ravel(), (rows, 1))
+        return np.tile(self.arrays.memory.ravel(), (rows, 1))
 
     def policy(self, game: Game) -> Policy:
         return self._policy(game.runs, self.new_memory(game.runs))
@@ -158,7 +158,7 @@ class GraphRule(CompiledRule):
         return self._policy(runs, memory), Ages(ages, model, np.zeros((0, 0, 0), np.float32))
 
     def _policy(self, runs: int, memory: Floats | None) -> Policy:
-        rule = self.rule
+        rule = self.arrays
         if isinstance(rule, Tabled):
             rule = rule._replace(oldest=rule.oldest.copy())
         elif isinstance(rule, Forwarding):
@@ -172,7 +172,7 @@ class GraphRule(CompiledRule):
     @property
     def slot_work(self) -> int:
         """The work of one slot, where a client of the paper's model counts 1."""
-        options, terms = len(self.scored), len(getattr(self.rule, "terms", ()))
+        options, terms = len(self.scored), len(getattr(self.arrays, "terms", ()))
         searched = len(getattr(self._chooser, "branches", ())) or 8 * options
         return 50 + len(self.model.copies) + 4 * (searched + options + 2 * terms)
 

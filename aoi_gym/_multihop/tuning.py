@@ -71,11 +71,11 @@ class Baselines:
         periods = estimates.periods(self._graph)
         memory = np.column_stack([RESTING_DEBT * periods, estimates.mean_ages(self._graph)])[None]
         debts = {"periods": periods, "memory": memory}
-        return _tuned([own.with_rule(own.rule._replace(**debts)) for own in self._by_savings])
+        return _tuned([own.with_arrays(own.arrays._replace(**debts)) for own in self._by_savings])
 
     def optimal(self, solution: Solution) -> GraphRule:
         every = self._by_difference(np.arange(len(self._graph.link)))
-        options, order, actions = every.rule.options, np.argsort(solution.keys), solution.actions
+        options, order, actions = every.arrays.options, np.argsort(solution.keys), solution.actions
         table = Tabled(
             options,
             solution.digits,
@@ -85,7 +85,7 @@ class Baselines:
             actions.starts,
             np.zeros(len(self._model.copies), np.int32),
         )
-        return every.with_rule(table)
+        return every.with_arrays(table)
 
     def _by_difference(self, candidates: Ints) -> GraphRule:
         graph = self._graph
@@ -96,9 +96,9 @@ class Baselines:
         graph, rules = self._graph, []
         for routing in self._routings:
             plain = self._among(routing.candidates, graph.success)
-            rule = _with_terms(plain.rule, graph, routing)
+            rule = _with_terms(plain.arrays, graph, routing)
             rule.terms["coefficient"] *= np.repeat(graph.weights, np.diff(rule.starts))
-            rules.append(plain.with_rule(rule))
+            rules.append(plain.with_arrays(rule))
         return rules
 
     def _among(self, candidates: Ints, factors: Floats) -> GraphRule:
@@ -204,15 +204,15 @@ def _tuned(rules: list[GraphRule]) -> GraphRule:
     if rules[0].slot_work * _LEAST_SLOTS * len(_SLOPES) > _WORK:
         return rules[0]
     start = best = _best_of([_sloped(rule, slope) for rule in rules for slope in _SLOPES])
-    trials = list(itertools.product(_FACTORS, range(len(best.rule.terms))))
+    trials = list(itertools.product(_FACTORS, range(len(best.arrays.terms))))
     slots = min(_SLOTS, _WORK // (len(trials) * best.slot_work))
-    if slots < _SLOTS // 4 or len(best.rule.terms) == 1:
+    if slots < _SLOTS // 4 or len(best.arrays.terms) == 1:
         return best
     least = _cost(best, slots, seed=2)
     for factor, term in trials:
-        terms = best.rule.terms.copy()
+        terms = best.arrays.terms.copy()
         terms["coefficient"][term] *= factor
-        trial = best.with_rule(best.rule._replace(terms=terms))
+        trial = best.with_arrays(best.arrays._replace(terms=terms))
         if (cost := _cost(trial, slots, seed=2)) < least * (1 - _MARGIN):
             best, least = trial, cost
     return _best_of([start, best])  # A fresh run, since the search has fitted its own.
@@ -220,13 +220,13 @@ def _tuned(rules: list[GraphRule]) -> GraphRule:
 
 def _sloped(rule: GraphRule, slope: float) -> GraphRule:
     """Favour the links near a destination, so that an update is seen through before the next."""
-    terms = rule.rule.terms.copy()
-    for first, end in itertools.pairwise(rule.rule.starts):
+    terms = rule.arrays.terms.copy()
+    for first, end in itertools.pairwise(rule.arrays.starts):
         own = terms["coefficient"][first:end]
         places = (np.cumsum(own) - own) / own.sum()  # From 0 at the destination.
         scaled = own / (1 + (slope - 1) * places / max(places[-1], 1e-9))
         own[:] = scaled * (own.sum() / scaled.sum())
-    return rule.with_rule(rule.rule._replace(terms=terms))
+    return rule.with_arrays(rule.arrays._replace(terms=terms))
 
 
 def _slots(rules: list[GraphRule]) -> int:

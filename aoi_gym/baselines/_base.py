@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from aoi_gym._networks import NetworkLike, resolve
 from aoi_gym._observation import checked_observation
 from aoi_gym._problem import AnyNetwork, Ints, Observations, Rule, Seeds
+
+_MOST_SLOTS = 4096
 
 
 class Baseline:
@@ -27,6 +30,7 @@ class Baseline:
     def __init__(self, network: NetworkLike) -> None:
         self.network = resolve(network)
         self._rule = self._new_rule()
+        self._slots: dict[int, int] = {}  # The decision that began each recent slot, by its rows.
 
     def _new_rule(self) -> Rule:
         check_has_baseline(self._name, self.network)
@@ -65,7 +69,7 @@ class Baseline:
             going_on = np.logical_not(np.broadcast_to(episode_start, len(rows)))
             memory[going_on] = np.asarray(state)[going_on]
         if action_masks is None:
-            actions = self._rule.decide(rows, self._seeds(len(rows)), self._decisions, memory)
+            actions = self._rule.decide(rows, self._seeds(len(rows)), self._count(rows), memory)
         else:
             actions = self._decide_under(action_masks, rows, memory)
         self._decisions += 1
@@ -82,8 +86,27 @@ class Baseline:
         available: NDArray[np.bool_] = np.zeros((layout.candidates, len(rows)), bool)
         np.logical_or.at(available, self.network._action_candidates, allowed[:, :-1].T)
         rows[:, layout.columns.index("pending") : -2 : len(layout.columns)] *= available.T
-        actions = self._rule.decide(rows, self._seeds(len(rows)), self._decisions, memory)
+        actions = self._rule.decide(rows, self._seeds(len(rows)), self._count(rows), memory)
         return np.where(allowed[np.arange(len(rows)), actions], actions, self.network.idle_action)
+
+    def _count(self, rows: Observations) -> int:
+        """This decision's number, if there had been no other since its slot began.
+
+        One policy may serve several environments in turn, and each slot must keep to its own draw.
+        """
+        steps = rows[:, -2]
+        if self._rule.steps_per_draw == 1 or not len(rows) or (steps != steps[0]).any():
+            return self._decisions
+        columns = self.network._layout.columns
+        fixed = [name not in ("pending", "chosen") for name in columns]
+        slot = zlib.crc32(rows[:, :-2].reshape(-1, len(columns))[:, fixed].tobytes())
+        if steps[0] == 0:
+            if len(self._slots) >= _MOST_SLOTS:
+                del self._slots[next(iter(self._slots))]
+            self._slots.pop(slot, None)
+            self._slots[slot] = self._decisions
+        place = int(min(max(steps[0], 0), self._rule.steps_per_draw))
+        return self._slots.get(slot, self._decisions - place) + place
 
     def _seeds(self, rows: int) -> Seeds:
         if self._run_seeds is not None:
@@ -93,7 +116,8 @@ class Baseline:
     def _for_runs(self, seeds: ArrayLike) -> Self:
         """A copy that starts afresh, with these seeds for the rows of its batches."""
         other = object.__new__(type(self))
-        vars(other).update(vars(self), _run_seeds=np.array(seeds, dtype=np.uint64), _decisions=0)
+        vars(other).update(vars(self), _run_seeds=np.array(seeds, dtype=np.uint64))
+        other._decisions, other._slots = 0, {}
         return other
 
     def __repr__(self) -> str:

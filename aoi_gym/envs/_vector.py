@@ -155,6 +155,8 @@ class BroadcastVectorEnv(Episodes, gym.vector.VectorEnv[Any, Any, Any]):
     @property
     def reward_scale(self) -> NDArray[np.float64]:
         """What each copy's scaled and shaped rewards are divided by."""
+        if self._first_end == _NEVER_RESET and self._playing._problem.draws_networks:
+            raise gym.error.ResetNeeded("call reset() before reward_scale")
         return self._simulator.reward_scales()
 
     def render(self) -> tuple[Any, ...] | None:

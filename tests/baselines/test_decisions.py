@@ -176,3 +176,26 @@ def test_what_is_not_an_observation_is_refused_with_the_remedy():
     for mistake in (answer, {"observation": answer[0]}):
         with pytest.raises(ValueError, match="take it out of the tuple"):
             Whittle(env.network).predict(mistake)
+
+
+@pytest.mark.parametrize(
+    "network",
+    [
+        {"success": [0.3, 0.4, 0.5, 0.6, 0.7, 0.8], "channels": 3},
+        {"models": [{"type": "bernoulli-link", "success": 0.5, "count": 6}], "channels": 3},
+        "mesh",
+    ],
+)
+def test_randomized_costs_the_same_when_it_serves_two_environments_in_turn(network):
+    policy, envs = Randomized(network, seed=0), [BroadcastEnv(network, 1500) for _ in range(2)]
+    steps = [env.reset(seed=seed) for seed, env in enumerate(envs)]
+    for _ in range(1500 * envs[0].network.steps_per_frame):
+        steps = [env.step(policy.predict(own[0])[0]) for env, own in zip(envs, steps, strict=True)]
+    alone = evaluate("randomized", network, frames=1500)
+    shared = np.mean([own[-1]["mean_cost"] for own in steps])
+    assert abs(shared - alone.mean) < 4 * alone.per_run.std() / np.sqrt(2)
+
+
+@pytest.mark.parametrize(("older", "chosen"), [(1_100_001, 0), (1_100_003, 1)])
+def test_greedy_counts_ages_within_a_millionth_as_tied(older, chosen):
+    assert Greedy(Network([0.5] * 2)).predict(observation([1_100_000, older], 0.5))[0] == chosen
