@@ -89,11 +89,13 @@ def _let_all_wait(game: Clients, slots: Ints, runs: range) -> bool:
                 state = chains.states[previous[client, run]]
                 game.cells[client, run].truncated += state.truncated
                 has_room &= state.headroom > game.margin
-        if chains.random_waiting:
+    if chains.random_waiting:
+        for client in range(U(len(numbers))):
             for run in runs:
                 move, key = chains.moves[previous[client, run], 0], game.cells[client, run].key
                 numbers[client, run] = _draw(move, chains.outcomes, key, slots[run] + 1)
-        if chains.waiting_usage:
+    if chains.waiting_usage:
+        for client in range(U(len(numbers))):
             for run in runs:
                 _add(chains.usage[previous[client, run], 0], game.sums[client, run])
     return has_room

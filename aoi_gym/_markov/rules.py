@@ -44,12 +44,15 @@ def _look_up(rule: Ranking, seen: States, runs: range, scores: Floats) -> None:
         shift, own = rule.shifts[client], rule.scores[action - 1]
         for run in runs:
             scores[at, run] = own[U(seen.numbers[client, run] + shift)]
-        if rule.has_gaps:
+    if rule.has_gaps:
+        for at in range(U(len(rule.items))):
             for run in runs:
                 if np.isnan(scores[at, run]):
                     raise hooks.NoScoreError
-        for debt in range(U(rule.effects.shape[2])):
-            prices = rule.prices[client, debt]
+    for debt in range(U(rule.effects.shape[2])):
+        for at in range(U(len(rule.items))):
+            client, action = rule.items[at].candidate, rule.items[at].own
+            shift, prices = rule.shifts[client], rule.prices[client, debt]
             held, multiplier, gain = prices[0], prices[1], prices[2]
             for run in runs:
                 price = max(0.0, multiplier + gain * seen.debts[debt, client, run])
