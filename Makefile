@@ -32,7 +32,9 @@ test-ecosystem:
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
 	touch $@
 
+# Pip would compile on one core. Like pip, this skips the files that are for a newer Python.
 .venv/installed-dev: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev,dask,tensorboard]"
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".[dev,dask,tensorboard]"
+	$(BIN)/python -m compileall -qq -j 0 .venv || true
 	touch $@ .venv/installed

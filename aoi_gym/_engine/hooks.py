@@ -80,6 +80,11 @@ def is_allowed(seen: Any, item: Records, run: Index) -> bool:
 
 
 @hook
+def use_stand_ins(seen: Any, items: Records, runs: range, scores: Floats) -> None:
+    """Where none may idle, move each score of 1 that is not allowed to an item that is."""
+
+
+@hook
 def fill_columns(seen: Any, runs: range, columns: NDArray[np.float32]) -> None:
     """Bring `columns[column, candidate, run]` up to date, for a user's index."""
 

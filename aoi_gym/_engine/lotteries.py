@@ -64,30 +64,30 @@ class Systematic(NamedTuple):
 
     items: Records
     ends: Floats  # 0, and then the running sums of the shares. See `of_run`.
-    stand_ins: bool | None = None  # True where none may idle. None leaves that code out.
+    idle: bool = True
 
 
 def systematic(sharing: Sharing, shares: Floats) -> Systematic:
     """Draws each item with its share `[item]` or `[item, run]`, which is its probability a slot."""
     ends = np.zeros((len(shares) + 1, *shares.shape[1:]))
     np.cumsum(shares, axis=0, out=ends[1:])
-    if sharing.idle:
-        return Systematic(sharing.items, ends)
-    ends[ends == ends[-1]] = sharing.steps  # Rounding must leave no channel unused.
-    return Systematic(sharing.items, ends, stand_ins=True)
+    if not sharing.idle:
+        ends[ends == ends[-1]] = sharing.steps  # Rounding must leave no channel unused.
+    return Systematic(sharing.items, ends, sharing.idle)
 
 
 @implements(_draw, Systematic)
 def _draw_points(lottery: Systematic, draws: Draws, seen: Any, runs: range, scores: Floats) -> None:
-    (items, ends, stand_ins), real = lottery, scores.dtype.type
+    (items, ends, idle), real = lottery, scores.dtype.type
     for row in range(U(len(scores))):
         candidate, own = items[row].candidate, items[row].own
         for run in runs:
             low, high = of_run(ends, row, run), of_run(ends, row + U(1), run)
             drawn = np.ceil(high - draws.values[run]) > np.ceil(low - draws.values[run])
-            kept = hooks.allowed(seen, candidate, own, run) | (stand_ins is not None)
+            kept = hooks.allowed(seen, candidate, own, run) | (not idle)
             scores[row, run] = real(1) if drawn & kept else real(-np.inf)
-    _use_stand_ins(stand_ins, items, seen, runs, scores)
+    if not idle:
+        hooks.use_stand_ins(seen, items, runs, scores)
 
 
 class Sets(NamedTuple):
@@ -98,7 +98,7 @@ class Sets(NamedTuple):
     options: Ints  # [distribution, option]: the set.
     members: Records  # Of all sets, end to end.
     starts: Ints
-    stand_ins: bool | None = None
+    idle: bool
     distributions: Ints = np.zeros(0, np.int64)  # [run]. If it is empty, there is only one.
 
 
@@ -114,7 +114,7 @@ def listed_sets(
         np.array(options, np.int64, order="C"),
         records(MEMBER, row=rows, **{"group": rows, "high": 1} | own),
         np.cumsum([0, *map(len, sets)], dtype=np.int64),
-        None if sharing.idle else True,
+        sharing.idle,
     )
 
 
@@ -131,25 +131,10 @@ def _draw_set(lottery: Sets, draws: Draws, seen: Any, runs: range, scores: Float
                 key = rng.bits(draws.keys[run], ~U(member.group))
                 level = rng.uniform(key, draws.numbers[run])
             kept = hooks.is_allowed(seen, lottery.items[member.row], run)
-            if member.low <= level < member.high and (kept or lottery.stand_ins is not None):
+            if member.low <= level < member.high and (kept or not lottery.idle):
                 scores[member.row, run] = 1.0
-    _use_stand_ins(lottery.stand_ins, lottery.items, seen, runs, scores)
-
-
-@inlined
-def _use_stand_ins(
-    stand_ins: bool | None, items: Records, seen: Any, runs: range, scores: Floats
-) -> None:
-    """A drawn item that is not allowed yields to its candidate's first that is."""
-    if stand_ins is None:
-        return
-    for row in range(len(scores)):
-        for run in runs:
-            if scores[row, run] > 0 and not hooks.is_allowed(seen, items[row], run):
-                other = row - items[row].own + 1
-                while not hooks.is_allowed(seen, items[other], run):
-                    other += 1
-                scores[row, run], scores[other, run] = -np.inf, 1
+    if not lottery.idle:
+        hooks.use_stand_ins(seen, lottery.items, runs, scores)
 
 
 @inlined

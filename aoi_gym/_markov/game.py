@@ -157,6 +157,19 @@ def _allowed(seen: States, candidate: Index, action: Index, run: Index) -> bool:
     return bool(seen.legal[seen.numbers[candidate, run], action])
 
 
+@implements(hooks.use_stand_ins, States)
+def _use_stand_ins(seen: States, items: Records, runs: range, scores: Floats) -> None:
+    """The client takes its first action that is allowed."""
+    for row in range(len(scores)):
+        for run in runs:
+            legal, own = seen.legal[seen.numbers[items[row].candidate, run]], items[row].own
+            if scores[row, run] > 0 and not legal[own]:
+                other = 1
+                while not legal[other]:
+                    other += 1
+                scores[row, run], scores[row + other - own, run] = -np.inf, 1
+
+
 @implements(hooks.cost_to_go, Clients)
 def _cost_to_go(game: Clients, picks: Picks, run: Index, step: int) -> float:
     """It moves evenly to the next slot's, so that no one step pays for that."""

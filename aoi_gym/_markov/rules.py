@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from aoi_gym._compiled import Records, U, by_run, implements
 from aoi_gym._engine import hooks, lotteries, playing
 from aoi_gym._engine.playing import CompiledRule, Policy
-from aoi_gym._engine.search import best_set_chooser
+from aoi_gym._engine.search import InOrder, best_set_chooser, search
 from aoi_gym._engine.sharing import Picks, Sharing
 from aoi_gym._markov.game import States
 from aoi_gym._markov.network import MarkovNetwork
@@ -123,6 +123,8 @@ class MarkovRule(CompiledRule):
         real = rule.scores.dtype if isinstance(rule, Ranking) else float
         scores = by_run(runs, len(self.rows), dtype=real)
         chooser = best_set_chooser(self.sharing, scores, self._work_conserving)
+        if self.is_random and self.sharing.steps > 1:  # What is drawn is feasible as a whole.
+            chooser = search(self.sharing, False, InOrder())
         return Policy(rule, self._lottery, chooser, scores)
 
     def _on(self, tables: Tables) -> Any:

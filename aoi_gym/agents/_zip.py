@@ -26,6 +26,7 @@ from aoi_gym._problem import AnyNetwork
 _KNOWN = (
     "stable_baselines3.",
     "sb3_contrib.",
+    "aoi_gym._learners.",
     "aoi_gym.agents.",
     "torch.nn.modules.",
     "torch.optim.",

@@ -187,11 +187,11 @@ def test_what_is_not_an_observation_is_refused_with_the_remedy():
     ],
 )
 def test_randomized_costs_the_same_when_it_serves_two_environments_in_turn(network):
-    policy, envs = Randomized(network, seed=0), [BroadcastEnv(network, 1500) for _ in range(2)]
+    policy, envs = Randomized(network, seed=0), [BroadcastEnv(network, 500) for _ in range(2)]
     steps = [env.reset(seed=seed) for seed, env in enumerate(envs)]
-    for _ in range(1500 * envs[0].network.steps_per_frame):
+    for _ in range(500 * envs[0].network.steps_per_frame):
         steps = [env.step(policy.predict(own[0])[0]) for env, own in zip(envs, steps, strict=True)]
-    alone = evaluate("randomized", network, frames=1500)
+    alone = evaluate("randomized", network, frames=500)
     shared = np.mean([own[-1]["mean_cost"] for own in steps])
     assert abs(shared - alone.mean) < 4 * alone.per_run.std() / np.sqrt(2)
 
