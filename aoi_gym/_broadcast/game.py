@@ -59,7 +59,7 @@ def _cost(game: Paper, client: Index, run: Index) -> float:
 
 @implements(hooks.age, Paper)
 def present_age(game: Any, client: Index, run: Index) -> int:
-    return int(game.ages[client, run])
+    return game.ages[client, run]
 
 
 @implements(hooks.cost_to_go, Paper)

@@ -17,7 +17,7 @@ from aoi_gym._broadcast.shares import best_shares
 from aoi_gym._broadcast.variants import ChannelsGame, VariantGame
 from aoi_gym._compiled import by_run
 from aoi_gym._engine import index
-from aoi_gym._engine.choosing import Largest, largest
+from aoi_gym._engine.choosing import InTurn, Largest, largest
 from aoi_gym._engine.lotteries import Systematic, systematic
 from aoi_gym._engine.playing import CompiledRule, Policy
 from aoi_gym._engine.sharing import new_sharing
@@ -56,6 +56,11 @@ def _work(own: BroadcastNetwork, network: AnyNetwork) -> int | None:
     return work
 
 
+def _chooser(network: BroadcastNetwork, scores: Floats, tie: float) -> Largest | InTurn:
+    one = largest(scores, tie=tie)
+    return one if network.channels == 1 else InTurn(one)
+
+
 class FormulaRule(CompiledRule):
     """Greedy, Max-Weight or Whittle, by its number in `formulas`."""
 
@@ -90,7 +95,7 @@ class FormulaRule(CompiledRule):
         scores = by_run(runs, clients, dtype=float if self._is_adapted else np.float32)
         is_squared = number == formulas.GREEDY and not self._is_adapted
         tie = 2 * formulas.TIE if is_squared else formulas.TIE
-        return Policy(rule, lottery, largest(scores, tie=tie), scores)
+        return Policy(rule, lottery, _chooser(self.network, scores, tie), scores)
 
     def _formula(self, success: Any, weights: Any, slots: int) -> tuple[Any, Systematic]:
         unused = Systematic(self.sharing.items, np.zeros((0,) * success.ndim))
@@ -153,8 +158,8 @@ class IndexRule(index.IndexRule):
         sharing = new_sharing(network._action_candidates, [network.channels])
         super().__init__(network, sharing, function, arguments, COLUMNS)
 
-    def chooser(self, scores: Floats) -> Largest:
-        return largest(scores, tie=formulas.TIE)
+    def chooser(self, scores: Floats) -> Largest | InTurn:
+        return _chooser(self.network, scores, formulas.TIE)
 
     def work(self, network: AnyNetwork) -> int | None:
         return _work(self.network, network) if self.compiles else None

@@ -73,9 +73,10 @@ class Variant(NamedTuple):
 
 @implements(hooks.step, Variant)
 def _step(game: Variant, slot: hooks.Slot, runs: range) -> bool:
-    for run in runs:
-        for pick in range(slot.picks.taken[run]):
-            _transmit(game, U(slot.picks.actions[pick, run]), run)
+    for pick in range(U(len(slot.picks.actions))):
+        for run in runs:
+            if pick < slot.picks.taken[run]:
+                _transmit(game, U(slot.picks.actions[pick, run]), run)
     following = (slot.number + 1) % game.known.slots
     for run in runs:
         game.frames[run] += following == 0
@@ -112,10 +113,10 @@ def _begin_slot(game: Variant, runs: range, slot: Index) -> None:
     for client in range(U(len(game.ages))):
         if slot == 0:
             for run in runs:
-                cell = game.cells[client, run]
-                game.ages[client, run] = seen[AGE, client, run] = cell.next_age
-                cell.next_age += 1
-                seen[PENDING, client, run] = 1
+                game.ages[client, run] = game.cells[client, run].next_age
+                game.cells[client, run].next_age += 1
+            for run in runs:
+                seen[AGE, client, run], seen[PENDING, client, run] = game.ages[client, run], 1
         if slot == 0 and known.arrivals:
             _admit_packets(game, client, runs)
         if known.on_off:
@@ -168,17 +169,18 @@ def _show_buffer(seen: NDArray[np.float32], cell: Records, client: Index, run: I
 def _switch_channels(game: Variant, client: Index, runs: range, slot: int) -> None:
     """Switch a channel on or off for the slot that begins, and show what is known of it."""
     known, seen, rho = game.known, game.seen.values, game.known.clients[client].correlation
+    shown, believes = seen[SUCCESS, client], known.correlated and not known.unknown_p
     for run in runs:
-        link, cell = game.links[client, run], game.cells[client, run]
+        cell, key = game.cells[client, run], game.links[client, run].key
+        success, belief = game.links[client, run].success, cell.belief
         chance = game.trace[U(game.rows[run]), client] if known.traced else cell.on_probability
-        success, belief = link.success, cell.belief
-        on = cell.on = rng.bernoulli(link.key, game.frames[run] * known.slots + slot, chance)
-        cell.on_probability = success + rho * (on - success)
-        cell.belief = success + rho * (belief - success)
+        on = rng.bernoulli(key, game.frames[run] * known.slots + slot, chance)
+        belief = success + rho * (belief - success)
+        cell.on, cell.belief, cell.on_probability = on, belief, success + rho * (on - success)
         if known.sees_state:
-            seen[SUCCESS, client, run] = on
-        elif known.correlated and not known.unknown_p:
-            seen[SUCCESS, client, run] = cell.belief
+            shown[run] = on
+        elif believes:
+            shown[run] = belief
 
 
 @implements(hooks.cost, Variant)

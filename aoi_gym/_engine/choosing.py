@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aoi_gym._compiled import Records, U, by_run, hook, implements, record
+from aoi_gym._compiled import Records, U, by_run, hook, implements, inlined_early, record
 from aoi_gym._engine.sharing import Picks
 from aoi_gym._problem import Floats, Ints
 
@@ -22,7 +22,7 @@ def choose(chooser: Any, runs: range, scores: Floats, picks: Picks) -> None:
 
 
 class Largest(NamedTuple):
-    """Takes the items with the largest scores. Nothing but their number may limit them."""
+    """Takes the one item with the largest score."""
 
     lowest: float  # The least score that is taken.
     tie: float  # Scores within this fraction of the largest are tied, and the lowest item wins.
@@ -39,28 +39,51 @@ def largest(scores: Floats, work_conserving: bool = True, tie: float = 0.0) -> L
 
 @implements(choose, Largest)
 def _take_largest(chooser: Largest, runs: range, scores: Floats, picks: Picks) -> None:
-    """Adding 0 keeps the compiler from masked stores, which are slow on AMD processors."""
+    _find_leaders(chooser, runs, scores)
+    for run in runs:
+        leader = np.int32(chooser.leader[run])
+        picks.actions[0, run], picks.taken[run] = leader, leader < len(scores)
+
+
+@inlined_early
+def _find_leaders(chooser: Largest, runs: range, scores: Floats) -> None:
+    """Fill `leader`, with the number of items where there is none.
+
+    Adding 0 keeps the compiler from masked stores, which are slow on AMD processors.
+    """
     (lowest, tie, best, leader), real = chooser, scores.dtype.type
     none = real(len(scores))
+    for run in runs:
+        best[run] = lowest
+    for item in range(U(len(scores))):
+        for run in runs:
+            value, most = scores[item, run], best[run]
+            best[run] = (value if value > most else most) + real(0)
+    for run in runs:
+        best[run], leader[run] = best[run] - tie * abs(best[run]), none
+    for item in range(U(len(scores))):
+        for run in runs:
+            own, first = real(item) if scores[item, run] >= best[run] else none, leader[run]
+            leader[run] = (own if own < first else first) + real(0)
+
+
+class InTurn(NamedTuple):
+    """Takes the largest, and then the next, where only their number limits the items."""
+
+    largest: Largest
+
+
+@implements(choose, InTurn)
+def _take_in_turn(chooser: InTurn, runs: range, scores: Floats, picks: Picks) -> None:
+    for run in runs:
+        picks.taken[run] = 0
     for pick in range(U(len(picks.actions))):
+        _find_leaders(chooser.largest, runs, scores)
         for run in runs:
-            best[run], leader[run] = lowest, none
-        for item in range(U(len(scores))):
-            for run in runs:
-                value, most = scores[item, run], best[run]
-                best[run] = (value if value > most else most) + real(0)
-        for run in runs:
-            best[run] -= tie * abs(best[run])
-        for item in range(U(len(scores))):
-            for run in runs:
-                own, first = real(item) if scores[item, run] >= best[run] else none, leader[run]
-                leader[run] = (own if own < first else first) + real(0)
-        for run in runs:
-            picks.actions[pick, run] = np.int32(leader[run])
-            picks.taken[run] = (picks.taken[run] if pick else 0) + (leader[run] < none)
-        if pick + U(1) < U(len(picks.actions)):
-            for run in runs:
-                scores[int(leader[run]) if leader[run] < none else 0, run] = -np.inf
+            leader = U(chooser.largest.leader[run])
+            if leader < U(len(scores)):
+                picks.actions[pick, run], scores[leader, run] = leader, -np.inf
+                picks.taken[run] += 1
 
 
 class Diagram(NamedTuple):

@@ -21,7 +21,7 @@ from aoi_gym._compiled import (
     linked,
 )
 from aoi_gym._engine import hooks
-from aoi_gym._engine.choosing import Largest, choose
+from aoi_gym._engine.choosing import InTurn, choose
 from aoi_gym._engine.lotteries import Draws, hold, new_draws
 from aoi_gym._engine.sharing import Picks, Sharing, new_picks
 from aoi_gym._engine.simulator import totals
@@ -115,9 +115,10 @@ class CompiledRule(Rule):
         for part in _parts(observations, 1 + _CELLS // len(self.sharing.items)):
             shown = observations[part]
             policy, seen = self.read(shown, memory if memory is None else memory[part])
-            # The largest scores are taken in turn, so the next pick needs no plan for the rest.
-            in_turn = isinstance(policy.chooser, Largest) and self.sharing.steps > 1
-            sharing = self.sharing._replace(steps=1) if in_turn else self.sharing
+            sharing = self.sharing
+            if isinstance(policy.chooser, InTurn):  # Its next pick needs no plan for the rest.
+                policy = policy._replace(chooser=policy.chooser.largest)
+                sharing = sharing._replace(steps=1)
             draws, picks = Draws(), new_picks(sharing, len(shown))
             if self.is_random:
                 places = shown[:, -2].clip(0, checks.MAX_SLOTS).astype(int) % self.sharing.steps

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from typing import Any
 
 import gymnasium as gym
@@ -128,7 +127,7 @@ class BroadcastEnv(Episodes, gym.Env[NDArray[np.float32], Any]):
             raise gym.error.ResetNeeded("the episode has ended; call reset() before step()")
         chosen, arguments, observation, mask, numbers, wasted = self._buffers
         try:
-            chosen[0] = operator.index(action)
+            chosen[0] = action
         except (TypeError, ValueError):
             chosen[0] = checked_actions(action, 1, self.network.idle_action)[0]
         simulator = self._simulator
