@@ -11,10 +11,8 @@ import statistics
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -47,19 +45,6 @@ def pairs(program: Path) -> Iterator[tuple[str, str, Rate, Rate]]:
         yield work, "the C loop", rollouts(clients), c_loop(program, clients)
 
 
-def endless() -> None:
-    @dataclass(frozen=True)
-    class Uncapped(BernoulliLink):
-        def step(self, state: Any, action: int, rng: Any) -> Any:
-            return self.State(1 if action and rng.bernoulli(self.success) else state.age + 1)
-
-    try:
-        Uncapped(0.5).tabulate()
-    except ValueError:
-        return
-    raise AssertionError("an age with no cap was accepted")
-
-
 def compare_graph() -> None:
     """Five baselines and the bound on 1,000 distinct links, from nothing, at the defaults."""
     rng = np.random.default_rng(0)
@@ -87,7 +72,6 @@ def main() -> None:
     if quick:
         return
     print("\n| work | seconds |\n|---|--:|")
-    print(f"| refuse an age with no cap | {seconds(endless):.0f} |", flush=True)
     compare(BASELINES, "conflicts", runs=2)  # Compiles.
     print(f"| `compare` on 1,000 links with 5,000 conflicts | {seconds(compare_graph):.0f} |")
 

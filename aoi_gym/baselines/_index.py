@@ -15,7 +15,7 @@ from aoi_gym.baselines._base import Baseline
 
 
 class IndexPolicy(Baseline):
-    """Take the legal transmissions for which `function` is largest, as fast as a built-in policy.
+    """Take the legal transmissions for which `function` is largest, in compiled code.
 
     Args:
         function: Takes one candidate's values as numbers and returns its index, or -inf to leave

@@ -72,12 +72,10 @@ class Episodes:
             self.frames = self._default_frames = resolve_frames(network, resolved)
         self._network = resolved
 
-    def _take_up_network(self) -> bool:
-        """Change to a network that was assigned, and return whether there was one."""
-        if self._network is self._playing:
-            return False
-        self._play()
-        return True
+    def _take_up_network(self) -> None:
+        """Change to a network that was assigned, if there is one."""
+        if self._network is not self._playing:
+            self._play()
 
     @property
     def np_random(self) -> np.random.Generator:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import gymnasium as gym
@@ -86,12 +87,15 @@ class BroadcastEnv(Episodes, gym.Env[NDArray[np.float32], Any]):
         """Make the buffers that every step reuses: a step costs little more than its calls."""
         simulator = self._simulator
         view, action = simulator.new_view(), np.zeros(1, dtype=np.int64)
-        arguments = (action, *view)
+        self._linked = simulator.advance
+        advance = functools.partial(simulator.advance, action, *view)
         numbers, wasted = view.numbers.reshape(2).data, view.wasted.data
-        self._buffers = action.data, arguments, view.observations[0], view.masks[0], numbers, wasted
+        self._buffers = action.data, advance, view.observations[0], view.masks[0], numbers, wasted
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_buffers"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_buffers", "_linked")
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -103,10 +107,11 @@ class BroadcastEnv(Episodes, gym.Env[NDArray[np.float32], Any]):
         """Start an episode. Without `seed`, its seed derives from the previous episode's."""
         seed = None if seed is None else checks.seed_value(seed)
         super().reset(seed=seed)
-        if self._take_up_network():
-            self._link()
+        self._take_up_network()
         self._seeds = self._next_seeds() if seed is None else np.array([seed], dtype=np.uint64)
         view = self._simulator.reset(_ONLY_RUN, self._seeds)
+        if self._simulator.advance is not self._linked:
+            self._link()
         self._steps_left = self.frames * self.network.steps_per_frame
         if self._viewers:
             self._viewers[0].reset(view.observations[0])
@@ -125,14 +130,15 @@ class BroadcastEnv(Episodes, gym.Env[NDArray[np.float32], Any]):
         if not self._steps_left:
             self._require_reset("step")
             raise gym.error.ResetNeeded("the episode has ended; call reset() before step()")
-        chosen, arguments, observation, mask, numbers, wasted = self._buffers
+        chosen, advance, observation, mask, numbers, wasted = self._buffers
         try:
             chosen[0] = action
         except (TypeError, ValueError):
             chosen[0] = checked_actions(action, 1, self.network.idle_action)[0]
         simulator = self._simulator
-        if (status := simulator.advance(*arguments)) != PLAYED:
+        if (status := advance()) != PLAYED:
             simulator.attend(status, action)
+            self._link()
         self._steps_left -= 1
         if self._viewers:
             self._viewers[0].record(chosen[0], observation)
