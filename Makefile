@@ -2,15 +2,18 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 ECOSYSTEM := $(BIN:.venv/%=.venv-ecosystem/%)
 
-.PHONY: demo test lint docs test-ecosystem
+.PHONY: demo test pytest lint docs test-ecosystem
 
 demo: .venv/installed
 	$(BIN)/aoi-gym demo
 
-# Many tests start a process. Each would parse the package anew where Python writes no bytecode.
-test: lint
-	$(BIN)/python -m compileall -q aoi_gym
-	$(BIN)/pytest -n auto --dist loadfile
+# Mypy keeps one core busy for most of a minute, so the tests begin beside it.
+test: .venv/installed-dev
+	$(MAKE) -j 2 lint pytest
+
+# Many tests start a process. Each would parse its imports anew where Python writes no bytecode.
+pytest: .venv/installed-dev
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -32,9 +35,8 @@ test-ecosystem:
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
 	touch $@
 
-# Pip would compile on one core. Like pip, this skips the files that are for a newer Python.
+# Pip would compile every file to bytecode, and most are never imported.
 .venv/installed-dev: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".[dev,dask,tensorboard]"
-	$(BIN)/python -m compileall -qq -j 0 .venv || true
 	touch $@ .venv/installed
