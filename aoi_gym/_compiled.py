@@ -22,14 +22,12 @@ if numba.config.DISABLE_JIT:
     )
 
 F = TypeVar("F", bound=Callable[..., Any])
-# Numba compiles a function again for each literal that it is passed, but once for `np.int64(0)`.
-Whole: TypeAlias = int | np.int64
 # An unsigned position spares numba a test for a negative one, and so lets a loop vectorize.
 U: Any = np.uint64
+# Numba compiles a function again for each literal that it is passed, but once for `np.int64(0)`.
 Index: TypeAlias = Any
-Records: TypeAlias = (
-    Any  # A structured array, or one entry. Compiled code reads fields as attributes.
-)
+# A structured array, or one entry. Compiled code reads fields as attributes.
+Records: TypeAlias = Any
 
 _ANNOUNCEMENT = "aoi-gym: compiling each feature on its first use; later runs skip this."
 _CALLED_BY_KERNELS = {

@@ -12,7 +12,7 @@ from aoi_gym._broadcast.options import COLUMNS
 from aoi_gym._compiled import Index, Records, U, by_run, implements, inlined, of_run, record
 from aoi_gym._engine import hooks
 from aoi_gym._engine.index import Columns
-from aoi_gym._engine.sharing import Picks, new_sharing
+from aoi_gym._engine.sharing import Picks, Sharing, new_sharing
 from aoi_gym._problem import Floats, Game, Ints, Observations, Seeds, Totals
 
 AGE, PENDING, SUCCESS, WEIGHT = map(COLUMNS.index, ("age", "pending", "success", "weight"))
@@ -102,9 +102,7 @@ class PaperGame(Game):
 
     def __init__(self, network: BroadcastNetwork, runs: int) -> None:
         self.network, self.runs = network, runs
-        masked = network.slots_per_frame > 1 or network.arrivals is not None
-        sharing = new_sharing(network._action_candidates, [network.channels])
-        self.sharing = sharing._replace(masked=masked)
+        self.sharing = channel_sharing(network)
         zeros = functools.partial(by_run, runs, network.clients)
         shown = np.array([COLUMNS.index(name) for name in network._layout.columns], np.uint64)
         self.arrays = Paper(
@@ -163,6 +161,12 @@ class PaperGame(Game):
     def _peaks(self, frames: int) -> Ints:
         """The sums of the ages just before the deliveries, each of which cut so much off."""
         return self._initial_ages + frames - self.arrays.ages[:, : self.runs]
+
+
+def channel_sharing(network: BroadcastNetwork) -> Sharing:
+    """Any clients may be sent to together, one on each channel."""
+    masked = network.slots_per_frame > 1 or network.arrivals is not None
+    return new_sharing(network._action_candidates, [network.channels])._replace(masked=masked)
 
 
 def drawn_network(network: BroadcastNetwork, seed: int) -> Network:

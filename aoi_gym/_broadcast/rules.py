@@ -10,7 +10,7 @@ from aoi_gym import _checks as checks
 from aoi_gym._broadcast import adapted, formulas
 from aoi_gym._broadcast.constants import Constants, new_constants
 from aoi_gym._broadcast.exact import optimal_plan
-from aoi_gym._broadcast.game import SUCCESS, WEIGHT, PaperGame
+from aoi_gym._broadcast.game import SUCCESS, WEIGHT, PaperGame, channel_sharing
 from aoi_gym._broadcast.network import BroadcastNetwork, Network, RandomNetworks, fixed
 from aoi_gym._broadcast.options import COLUMNS, DEFAULT_OPTIONS
 from aoi_gym._broadcast.shares import best_shares
@@ -20,7 +20,6 @@ from aoi_gym._engine import index
 from aoi_gym._engine.choosing import InTurn, Largest, largest
 from aoi_gym._engine.lotteries import Systematic, systematic
 from aoi_gym._engine.playing import CompiledRule, Policy
-from aoi_gym._engine.sharing import new_sharing
 from aoi_gym._observation import unpack
 from aoi_gym._problem import AnyNetwork, Floats, Game, Ints, Observations, Rule, Seeds
 
@@ -68,7 +67,7 @@ class FormulaRule(CompiledRule):
 
     def __init__(self, network: BroadcastNetwork, number: int) -> None:
         self.network, self._number = network, number
-        self.sharing = new_sharing(network._action_candidates, [network.channels])
+        self.sharing = channel_sharing(network)
         self._shown, self._kept = network._layout.columns, _columns(network)
         self._is_adapted = _is_variant(network)
 
@@ -155,8 +154,7 @@ class IndexRule(index.IndexRule):
     def __init__(
         self, network: BroadcastNetwork, function: Callable[..., Any], arguments: list[str]
     ) -> None:
-        sharing = new_sharing(network._action_candidates, [network.channels])
-        super().__init__(network, sharing, function, arguments, COLUMNS)
+        super().__init__(network, channel_sharing(network), function, arguments, COLUMNS)
 
     def chooser(self, scores: Floats) -> Largest | InTurn:
         return _chooser(self.network, scores, formulas.TIE)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from aoi_gym._compiled import Whole, inlined
+from aoi_gym._compiled import Index, inlined
 
 MAX_CLIENTS = 10_000
 _HALF = 512
@@ -11,7 +11,7 @@ BINS = _HALF * 23  # Enough for 31 bits.
 
 
 @inlined
-def age_bin(age: Whole) -> Whole:
+def age_bin(age: Index) -> Index:
     """The bin of an age from 0 to 2^31."""
     shift = 0
     while age >> shift >= 2 * _HALF:

@@ -33,10 +33,6 @@ def best_schedule(graph: Graph, sharing: Sharing, routes: Routes) -> Schedule:
     _, first, links = np.unique(graph.link[candidates], return_index=True, return_inverse=True)
     claims = np.sqrt(routes.weights[candidates] / graph.success[candidates])
     roots = np.bincount(links, claims)
-    find = best_set_finder(chooser_among(graph, sharing, candidates[first]), sharing)
-
-    def best(prices: Floats) -> Ints:
-        return np.sort(links[np.searchsorted(candidates, find(prices))])
 
     def costs(links: Ints, frequencies: Floats) -> Floats:
         return roots[links, None] ** 2 / frequencies
@@ -45,6 +41,11 @@ def best_schedule(graph: Graph, sharing: Sharing, routes: Routes) -> Schedule:
         sets, probabilities = list(np.arange(len(roots))[:, None]), roots / roots.sum()
         sent = probabilities
     else:
+        find = best_set_finder(chooser_among(graph, sharing, candidates[first]), sharing)
+
+        def best(prices: Floats) -> Ints:
+            return np.sort(links[np.searchsorted(candidates, find(prices))])
+
         each = Candidates(np.arange(len(roots)), np.ones((len(roots), 1), bool), costs)
         sent, sets, probabilities = best_shares(each, Channels(graph.steps, best_set=best))
     shares, frequencies = claims / roots[links], np.zeros(len(graph.link))
