@@ -82,11 +82,15 @@ _FIELD_OF, _ROLE_OF = (
 _UNIT = re.compile(r"\s*(?:[(\[]([^()\[\]]*)[)\]]|(%))$")
 _TIME_UNITS = {"s", "sec", "seconds", "ms", "us", "μs", "ns", "min", "h", "hours", "days"}
 _LOSSES = re.compile(
-    r"(?<!no )(?<!path )\b((packet|pkt|frame|p)?(loss(es)?|lost|errors?|err|fail(ed|ures?)?|drops?"
-    r"|dropped|outage|erasures?)(rate|ratio|prob\w*)?|missed|corrupt(ed)?|plr|ber|fer|t?bler"
-    r"|not received|^per(?! (slot|frame|packet|cent|link|client))|per$)\b(?! free)"
+    r"(?<!no )(?<!path )\b((packet|pkt|frame|p)?(loss(es)?|lost|errors?|err|fail(s|ed|ures?)?"
+    r"|drops?|dropped|outages?|erasures?|erased|collisions?|collided|timeouts?)(rate|ratio|prob\w*)?"
+    r"|miss(ed|ing)?|corrupt(ed)?|nac?k|un(acked|delivered|successful)|verlust|fehler"
+    r"|not? (succ(ess(es|ful)?|eeded)?|deliver(ed|y)|received|reception|recv|rcvd"
+    r"|ack(ed|nowledged)?|ok|decoded|correct|p[drs]r)|pout|plr|ber|fer|t?bler"
+    r"|^per(?! (slot|frame|packet|cent|link|client))|per$)\b(?! free)"
 )
 _MEASURES = {"delay", "latency", "rtt", "jitter", "rssi", "snr", "sinr", "throughput"}
+_MEASURES |= {"rsrp", "lqi", "cqi", "goodput", "bytes", "aoi"}
 _REPEATS = {"seed", "run", "episode", "trial", "repetition", "replication"}
 _SUMMARIES = re.compile(
     r"(grand_)?(totals?|sum|mean|average|avg|median|overall|std|stdev)(_success)?"

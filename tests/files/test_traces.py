@@ -175,6 +175,7 @@ def test_a_named_client_may_rise_steadily(read):
         ("time,a,b,mean\n0,1,0,0.5\n1,1,1,1\n", "column 'mean' does not seem to be a client"),
         ("a,b\n", "no rows of numbers"),
         ("a_delay,b_delay\n" + BODY, "does not seem to be a client"),
+        ("goodput_a,goodput_b\n" + BODY, "does not seem to be a client"),
         ("run,slot,a\n0,0,1\n0,1,0\n0,2,1\n", "'run' does not seem to be a client"),
         (",success,arrivals\nx,0.9,0.5\ny,0.5,1\n", "'arrivals' does not seem to be a client"),
         ("t,a\n" + "0,1\n0.1,0\n0.2,1\n" * 2, "does not rise as the time does"),
@@ -223,6 +224,14 @@ def test_numbers_above_booleans_name_the_clients(read):
         "lossrate1",
         "ploss_a",
         "per_a",
+        "timeouts",
+        "nack_a",
+        "collisions",
+        "undelivered",
+        "erased",
+        "not delivered",
+        "no_ack",
+        "Verlust",
     ],
 )
 def test_losses_are_never_read_as_successes(read, title):
